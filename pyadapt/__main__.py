@@ -1,0 +1,5 @@
+import sys
+
+from pyadapt.cli import main
+
+sys.exit(main())

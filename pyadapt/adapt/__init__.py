@@ -1,0 +1,1 @@
+"""Estimators that adapt a model to a speaker or an environment."""

@@ -1,0 +1,73 @@
+"""The `pyadapt` command. It imports only the step that it runs, so that help is instant."""
+
+import difflib
+import errno
+import importlib
+import io
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import pyadapt
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.threads import use_one_blas_thread
+
+
+def step_summaries() -> dict[str, str]:
+    """Each step's name, and the first line of its module's docstring."""
+    files = sorted((Path(__file__).parent / "steps").glob("[a-z]*.py"))
+    return {file.stem.replace("_", "-"): file.read_text("utf-8").partition("\n")[0].strip('"') for file in files}
+
+
+def _overview() -> str:
+    steps = "\n".join(f"  {name:<20}{summary}" for name, summary in step_summaries().items())
+    return f"usage: pyadapt <step> [--option value]... <argument>...\n       pyadapt <step> --help\n\nsteps:\n{steps}"
+
+
+def run_step(name: str, arguments: Sequence[str]) -> None:
+    steps = step_summaries()
+    if name not in steps:
+        close = difflib.get_close_matches(name, steps, 1)
+        raise PyadaptError("no such step; " + (f"did you mean {close[0]}?" if close else "see pyadapt --help"))
+    use_one_blas_thread()
+    from pyadapt.steps._framework import execute
+
+    execute(importlib.import_module(f"pyadapt.steps.{name.replace('-', '_')}"), arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        argv = sys.argv[1:]
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # end children and queued jobs, as on Ctrl-C
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if not argv or argv[0] in ("-h", "--help"):
+        print(_overview(), file=sys.stdout if argv else sys.stderr)
+        return 0 if argv else 1
+    if argv[0] == "--version":
+        print(f"pyadapt {pyadapt.__version__}")
+        return 0
+    name = argv[0].removesuffix(".sh").replace("_", "-")
+    try:
+        run_step(name, argv[1:])
+    except KeyboardInterrupt:
+        print(f"pyadapt {name}: interrupted; the same command goes on from here", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        return 141
+    except (PyadaptError, OSError, MemoryError) as error:
+        print(f"pyadapt {name}: error: {_explain(error)}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer jobs, narrower beams or shorter utterances"
+    if isinstance(error, OSError):
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        mend = "free some space and run the step again" if full else "check the path and its permissions"
+        return f"{error.filename or 'the output'}: {error.strerror or error}; {mend}"
+    return str(error)

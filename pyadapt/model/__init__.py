@@ -1,0 +1,1 @@
+"""Plain types: GMMs, transitions, trees, graphs, lattices and sufficient statistics."""

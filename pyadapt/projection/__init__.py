@@ -1,0 +1,1 @@
+"""Feature projections: LDA, MLLT and the neighbour-graph methods."""

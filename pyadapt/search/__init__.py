@@ -1,0 +1,1 @@
+"""Viterbi, forward-backward, beam search and lattices."""

@@ -1,0 +1,25 @@
+"""What every step is made of: declared options, their parser and help, and a safe output directory."""
+
+from collections.abc import Sequence
+from types import ModuleType
+
+from pyadapt.steps._framework.fields import JobOptions, Refusal, StepOptions, argument, option
+from pyadapt.steps._framework.help import help_text, step_name
+from pyadapt.steps._framework.output import step_output
+from pyadapt.steps._framework.parser import parse_options
+from pyadapt.support.console import log_to_console
+from pyadapt.support.text import legacy_encoding
+
+__all__ = ["JobOptions", "Refusal", "StepOptions", "argument", "execute", "option", "step_output"]
+
+
+def execute(step: ModuleType, arguments: Sequence[str]) -> None:
+    if "--help" in arguments or "-h" in arguments:
+        print(help_text(step))
+        return
+    earlier = legacy_encoding.set(None)
+    try:
+        with log_to_console(f"pyadapt {step_name(step)}"):
+            step.run(parse_options(step, arguments))
+    finally:
+        legacy_encoding.reset(earlier)

@@ -1,0 +1,50 @@
+"""A step's usage line and help page."""
+
+import dataclasses
+import textwrap
+from types import ModuleType
+from typing import Any, Literal, get_args, get_origin
+
+from pyadapt.steps._framework.fields import dashed, declared
+
+
+def step_name(step: ModuleType) -> str:
+    return dashed(step.__name__.rpartition(".")[2])
+
+
+def usage(step: ModuleType) -> str:
+    words = [f"pyadapt {step_name(step)} [options]"]
+    for field in declared(step.Options, positional=True):
+        word = f"<{dashed(field.name)}>" + ("..." if get_origin(field.type) is tuple else "")
+        words.append(word if field.default is dataclasses.MISSING else f"[{word}]")
+    return " ".join(words)
+
+
+def shown_default(field: dataclasses.Field[Any]) -> str:
+    value = field.default
+    if value is None or value is dataclasses.MISSING:
+        return ""
+    if isinstance(value, tuple):
+        return " ".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def meaning(field: dataclasses.Field[Any]) -> str:
+    choices = get_args(field.type) if get_origin(field.type) is Literal else ()
+    return field.metadata["help"] + (f"; one of {', '.join(choices)}" if choices else "")
+
+
+def help_text(step: ModuleType) -> str:
+    def entry(name: str, text: str) -> str:
+        return textwrap.fill(text, 110, initial_indent=f"  {name:<25} ", subsequent_indent=" " * 28)
+
+    lines = [f"usage: {usage(step)}", "", (step.__doc__ or "").strip(), "", "arguments:"]
+    lines += [entry(f"<{dashed(field.name)}>", meaning(field)) for field in declared(step.Options, positional=True)]
+    lines += ["", "options:", entry("--config", "file of name=value lines; the command line wins over it")]
+    for field in declared(step.Options, positional=False):
+        default = shown_default(field)
+        lines.append(entry(f"--{dashed(field.name)}", meaning(field) + (f" (default: {default})" if default else "")))
+    if step.Options.refused:
+        lines += ["", "options of Kaldi's script that are refused:"]
+        lines += [entry(f"--{dashed(name)}", refusal.reason) for name, refusal in step.Options.refused.items()]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Errors, text, safe output and jobs: nothing about speech."""

@@ -1,0 +1,59 @@
+"""Jobs through a user's `run.pl`, `queue.pl` or `slurm.pl`, by Kaldi's `JOB=1:N log command` convention."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import groupby
+from pathlib import Path
+from urllib.parse import quote
+
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.jobs.task import Task
+
+
+def worker_command(task: Task) -> list[str]:
+    """The command of any job in this task's pass, short of its last argument, the job's number."""
+    return [sys.executable, "-m", "pyadapt.support.jobs", _inert(task.stem), _inert(task.log_dir)]
+
+
+def _inert(path: Path) -> str:
+    # These scripts paste the command into a shell, and replace JOB wherever it stands.
+    return quote(str(path.absolute()), errors="surrogateescape").replace("JOB", "%4AOB")
+
+
+class CommandLauncher:
+    def __init__(self, command: Sequence[str]) -> None:
+        if shutil.which(command[0]) is None:
+            raise PyadaptError(f"--cmd: '{command[0]}' is not on PATH; add it in path.sh, or use --cmd local")
+        self._command = list(command)
+        self._running: list[subprocess.Popen[bytes]] = []
+
+    def launch(self, tasks: Sequence[Task], utterances: int | None) -> None:
+        log = tasks[0].log_dir / f"{tasks[0].stem.name}.JOB.log"
+        # The convention has ranges only, so missing jobs go as runs of consecutive numbers.
+        runs = [[task for _, task in run] for _, run in groupby(enumerate(tasks), lambda at: at[1].number - at[0])]
+        for run in runs:
+            array = f"JOB={run[0].number}:{run[-1].number}"
+            command = [*self._command, array, str(log), *worker_command(run[0]), "JOB"]
+            self._running.append(
+                subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, process_group=0
+                )
+            )
+        said = [process.communicate()[0].decode(errors="replace").strip() for process in self._running]
+        self._running.clear()
+        for run, words in zip(runs, said):
+            for task in run:
+                if not task.done:
+                    raise task.failure(f"failed under {self._command[0]} ({words or 'it said nothing'})")
+
+    def close(self) -> None:
+        for process in self._running:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGTERM)
+            process.communicate()
+        self._running.clear()

@@ -1,0 +1,1 @@
+"""Passes over a corpus: they read directories, run jobs and call the library."""
