@@ -33,7 +33,7 @@ def best_directions(spread: Array, compact: Array, dim: int) -> Array:
     basis = whitening(spread + compact)
     if len(basis) < dim:
         raise PyadaptError(
-            f"the features vary in only {len(basis)} directions, fewer than --dim {dim}; lower it, or check the features"
+            f"the features vary in only {len(basis)} directions, fewer than --dim {dim}; lower it, or check them"
         )
     shares, directions = np.linalg.eigh(basis @ compact @ basis.T)
     rows = (directions[:, :dim] / np.sqrt(np.maximum(shares[:dim], 1 / _LARGEST_RATIO))).T @ basis

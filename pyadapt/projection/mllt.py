@@ -1,4 +1,4 @@
-"""MLLT, or one global semi-tied covariance (STC): Gales, "Semi-tied covariance matrices for hidden Markov models", 1999.
+"""MLLT, or global STC: Gales, "Semi-tied covariance matrices for hidden Markov models", 1999.
 
 The result A multiplies the features and the means; the variances are re-estimated afterwards.
 """
