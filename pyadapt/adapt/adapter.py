@@ -1,0 +1,113 @@
+"""Adapt one speaker at a time with the chosen methods, on a plain or a SAT system."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyadapt.adapt.basis_fmllr import BasisFmllr
+from pyadapt.adapt.evidence import Adapted, Evidence, Speech
+from pyadapt.adapt.fmllr import FeatureMethod, Fmllr
+from pyadapt.adapt.method import Method, Outcome, Setup, Stage, adapt_in_turn
+from pyadapt.adapt.registry import create_method, method_class
+from pyadapt.model.stats import GmmStats
+from pyadapt.support.arrays import Array
+
+# Labels a speaker's utterances under a recogniser, and says why any were left out.
+Labeller = Callable[[Adapted], tuple[Sequence[Speech], Sequence[str]]]
+
+_LEAST_SPEECH = 10.0  # frames outside silence
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """One speaker's result. With no stages, the speaker has the unadapted model."""
+
+    stages: tuple[Stage, ...]
+    frames: float  # after weighting
+    before: float  # `Evidence.objective`
+    after: float
+    fallbacks: tuple[str, ...]
+
+    @property
+    def method(self) -> str:
+        return ",".join(stage.method for stage in self.stages) or "none"
+
+
+def restore(setup: Setup, stages: Sequence[Stage]) -> Adapted:
+    """The recogniser that stored stages stand for."""
+    adapted = Adapted(setup.gmms) if stages else setup.unadapted
+    for stage in stages:
+        adapted = method_class(stage.method)(setup).apply(stage.parameters, adapted)
+    return adapted
+
+
+@dataclass(frozen=True)
+class Adapter:
+    setup: Setup
+    names: Sequence[str]  # of methods, which are stacked in this order
+    flags: Mapping[str, Any] = field(default_factory=dict)  # settings that differ from the methods' defaults
+    passes: int = 1
+
+    @cached_property
+    def methods(self) -> list[Method]:
+        return [create_method(name, self.setup, self.flags) for name in self.names]
+
+    @cached_property
+    def _normaliser(self) -> Method:
+        """What brings a new speaker into the space of a SAT model."""
+        if isinstance(self.methods[0], FeatureMethod):
+            return self.methods[0]
+        return create_method(BasisFmllr.name if BasisFmllr.name in self.setup.priors else Fmllr.name, self.setup, {})
+
+    def adapt(self, label: Labeller, transform: Array | None = None) -> tuple[Adaptation, Adapted]:
+        """Each pass labels the speech with the last pass's result, and estimates afresh. A SAT system first gets a
+        pass of fMLLR alone, unless the speaker's `transform` is given."""
+        rounds = [self.methods] * self.passes
+        if self.setup.si_gmms is not None and transform is None:
+            stack = self.methods if self.methods[0].transforms_features else [self._normaliser, *self.methods]
+            rounds = [[self._normaliser], *[stack] * self.passes]
+        start = Adapted(self.setup.gmms, transform)
+        baseline = current = self.setup.unadapted if transform is None else start
+        for number, methods in enumerate(rounds, 1):
+            speech, left_out = label(current)
+            evidence = Evidence(start, speech, aligner=None if current.gmms is start.gmms and number == 1 else current)
+            adaptation, current = self._estimate(methods, evidence, baseline)
+            if not evidence.count:
+                break
+        return replace(adaptation, fallbacks=(*left_out, *adaptation.fallbacks)), current
+
+    def adapt_to_totals(self, totals: GmmStats, transform: Array | None = None) -> tuple[Adaptation, Adapted]:
+        """`totals` are of features that have been through `transform`."""
+        start = Adapted(self.setup.gmms, transform)
+        return self._estimate(self.methods, Evidence(start, totals=totals), start)
+
+    def _estimate(self, methods: list[Method], evidence: Evidence, baseline: Adapted) -> tuple[Adaptation, Adapted]:
+        plain = evidence.aligner is None and baseline.gmms is evidence.adapted.gmms
+        before = (evidence if plain else evidence.after(baseline)).objective()
+        spoken = self._spoken_frames(evidence)
+        if spoken < _LEAST_SPEECH:
+            outcome = Outcome(evidence, (), (f"{spoken:.0f} frames of speech, under {_LEAST_SPEECH:.0f}",))
+        else:
+            outcome = adapt_in_turn(methods, evidence)
+        stages, fallbacks, adapted = outcome.stages, outcome.fallbacks, outcome.evidence.adapted
+        after = outcome.evidence.objective() if stages else before
+        # A SAT model with a poor transform, or with none, is worse than its speaker-independent twin.
+        if stages and (not np.isfinite(after) or (baseline.gmms is self.setup.si_gmms and after < before)):
+            stages, fallbacks = (), (*fallbacks, "the adapted model fits worse than the unadapted one")
+        if not stages:
+            adapted, after = baseline, before
+        if baseline.transform is not None:
+            stages = (Stage(Fmllr.name, {"transform": baseline.transform}), *stages)
+        return Adaptation(stages, evidence.count, before, after, fallbacks), adapted
+
+    @cached_property
+    def _spoken_pdfs(self) -> Array:
+        return ~self.setup.silence[self.setup.gmms.offsets[:-1]]
+
+    def _spoken_frames(self, evidence: Evidence) -> float:
+        if evidence.totals is not None:
+            return float(evidence.totals.occupancy[~self.setup.silence].sum())
+        return float(evidence.pdfs.weights[self._spoken_pdfs[evidence.pdfs.ids]].sum())
