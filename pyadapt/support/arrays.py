@@ -35,3 +35,9 @@ def ranges(starts: Array, sizes: Array) -> Array:
 def with_ones(rows: Array) -> Array:
     """Append a column of ones: (n, d) -> (n, d + 1)."""
     return np.hstack([rows, np.ones((len(rows), 1), rows.dtype)])
+
+
+def unit_rows(rows: Array) -> Array:
+    """Scale each row to length 1. A row of zeros stays as it is."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    return rows / np.where(lengths > 0, lengths, 1)
