@@ -36,10 +36,12 @@ def invert(owner_of: Mapping[str, str]) -> dict[str, list[str]]:
 
 
 class DataDir:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, rewriting: bool = False) -> None:
+        """A step that is `rewriting` the directory must be able to run again after a kill left it unfinished."""
         if not path.is_dir():
             raise PyadaptError(f"{path}: no such data directory; check the path")
-        check_finished(path)
+        if not rewriting:
+            check_finished(path)
         self.path = path
         # Code-point order is the byte order of UTF-8, which is Kaldi's.
         self.utt2spk = dict(sorted(read_table(path / "utt2spk", fields=1).items()))
