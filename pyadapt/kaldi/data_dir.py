@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 
 from pyadapt.support.console import log, some
@@ -126,7 +127,7 @@ def split_speakers(spk2utt: Mapping[str, list[str]], jobs: int) -> list[list[str
                 if movable and imbalance(border, at + step) < imbalance(border, at):
                     borders[border] += step
                     moved = True
-    return [speakers[first:last] for first, last in zip(borders, borders[1:])]
+    return [speakers[first:last] for first, last in pairwise(borders)]
 
 
 def split_utterances(data: DataDir, jobs: int) -> list[list[str]]:

@@ -1,0 +1,98 @@
+"""`.acc` files, as `gmm-acc-stats-ali` writes them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pyadapt.kaldi.files import read_object, write_object
+from pyadapt.kaldi.stream import Reader, Writer
+from pyadapt.model.stats import GmmStats
+from pyadapt.support import limits
+from pyadapt.support.arrays import Array, offsets_of
+
+_MEANS, _VARIANCES, _EVERYTHING = 1, 2, 15
+
+
+@dataclass(frozen=True)
+class Accumulators:
+    transition_counts: Array  # (ids + 1,) float64
+    offsets: Array  # (P + 1,), as in `Gmms`
+    stats: GmmStats
+    flags: int = _EVERYTHING  # which parameters the statistics can update
+
+
+def read_stats_file(path: Path) -> Accumulators:
+    return read_object(path, read_accumulators)
+
+
+def write_stats_file(path: Path, accumulators: Accumulators, binary: bool = True) -> None:
+    write_object(path, write_accumulators, accumulators, binary)
+
+
+def read_accumulators(reader: Reader) -> Accumulators:
+    counts = reader.array(1, np.float64)
+    reader.expect("<NUMPDFS>")
+    pdfs = [_read_pdf(reader) for _ in range(reader.count("pdfs", limits.PDFS))]
+    if len({(flags, first.shape[1], second.size > 0) for flags, _, first, second in pdfs}) != 1:
+        reader.fail("has no pdfs, or pdfs of different kinds")
+    with np.errstate(invalid="ignore"):
+        occupancy, first, second = (np.concatenate(parts).astype(np.float64) for parts in list(zip(*pdfs))[1:])
+        counts = counts.astype(np.float64)
+    if not all(np.isfinite(values).all() for values in (counts, occupancy, first, second)):
+        reader.fail("has statistics that are NaN or infinite")
+    stats = GmmStats(occupancy, first, second, frames=float(occupancy.sum()))
+    if not reader.at_end() and reader.peek(12) == b"<total_like>":
+        reader.token()
+        stats.log_likelihood = reader.real()
+        reader.expect("<total_frames>")
+        stats.frames = reader.real()
+    return Accumulators(counts, offsets_of([len(pdf[1]) for pdf in pdfs]), stats, pdfs[0][0])
+
+
+def _read_pdf(reader: Reader) -> tuple[int, Array, Array, Array]:
+    reader.expect("<GMMACCS>")
+    numbers, arrays = [], []
+    for tag, limit in (("<VECSIZE>", limits.FEATURE_DIM), ("<NUMCOMPONENTS>", limits.GAUSSIANS), ("<FLAGS>", 15)):
+        reader.expect(tag)
+        numbers.append(reader.count(f"as {tag}", limit))
+    for tag, ndim in (("<OCCUPANCY>", 1), ("<MEANACCS>", 2), ("<DIAGVARACCS>", 2)):
+        reader.expect(tag)
+        arrays.append(reader.array(ndim))
+    reader.expect("</GMMACCS>")
+    (dim, size, flags), (occupancy, first, second) = numbers, arrays
+    if not flags & _MEANS:
+        reader.fail("has no statistics for means", "accumulate again with m among the update flags")
+    if not flags & _VARIANCES:
+        second = np.zeros((0, dim))
+    if occupancy.shape != (size,) or first.shape != (size, dim) or second.shape not in (first.shape, (0, dim)):
+        reader.fail("has statistics whose sizes differ from those that it declares")
+    return flags, occupancy, first, second
+
+
+def write_accumulators(writer: Writer, accumulators: Accumulators) -> None:
+    stats, offsets = accumulators.stats, accumulators.offsets.tolist()
+    flags = accumulators.flags if len(stats.second) else accumulators.flags & ~_VARIANCES
+    writer.array(accumulators.transition_counts)
+    writer.token("<NUMPDFS>")
+    writer.integer(len(offsets) - 1)
+    for pdf in range(len(offsets) - 1):
+        writer.token("<GMMACCS>", "<VECSIZE>")
+        writer.integer(stats.first.shape[1])
+        writer.token("<NUMCOMPONENTS>")
+        writer.integer(offsets[pdf + 1] - offsets[pdf])
+        writer.token("<FLAGS>")
+        writer.integer(flags, "H")
+        for tag, values in (
+            ("<OCCUPANCY>", stats.occupancy),
+            ("<MEANACCS>", stats.first),
+            ("<DIAGVARACCS>", stats.second),
+        ):
+            part = values[offsets[pdf] : offsets[pdf + 1]] if len(values) else np.zeros((0, 0))
+            writer.token(tag)
+            writer.array(part.astype(np.float32))
+        writer.token("</GMMACCS>")
+    writer.token("<total_like>")
+    writer.real(stats.log_likelihood, double=True)
+    writer.token("<total_frames>")
+    writer.real(stats.frames, double=True)

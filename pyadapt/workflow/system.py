@@ -1,0 +1,126 @@
+"""A model directory: the model, its tree, and how its features are made."""
+
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from pyadapt.features.cmvn import CmvnOptions
+from pyadapt.features.context import DeltaOptions, SpliceOptions
+from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.kaldi.files import read_array, write_array
+from pyadapt.kaldi.model_file import read_model_file, write_model_file
+from pyadapt.kaldi.program_options import format_program_options, read_program_options
+from pyadapt.kaldi.tree_file import read_tree_file, write_tree_file
+from pyadapt.model.acoustic import AcousticModel
+from pyadapt.model.tree import Tree
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import write_lines
+from pyadapt.support.workspace import check_finished
+
+T = TypeVar("T")
+
+FEATURE_FILES = ("cmvn_opts", "delta_opts", "splice_opts", "final.mat", "full.mat")
+SYSTEM_FILES = ("final.mdl", "final.alimdl", "final.occs", "tree", "phones.txt", *FEATURE_FILES)
+
+
+@dataclass(frozen=True)
+class System:
+    path: Path
+    model: AcousticModel
+    pipeline: FeaturePipeline
+
+    @property
+    def is_sat(self) -> bool:
+        """Whether `model` expects features that a speaker's transform has normalised."""
+        return (self.path / "final.alimdl").exists()
+
+    @cached_property
+    def alignment_model(self) -> AcousticModel:
+        """The model for features with no speaker transform. It has the same Gaussians as `model`, re-estimated."""
+        if not self.is_sat:
+            return self.model
+        first_pass = read_model_file(self.path / "final.alimdl")
+        same_gaussians = np.array_equal(first_pass.gmms.offsets, self.model.gmms.offsets)
+        if not same_gaussians or first_pass.gmms.dim != self.model.gmms.dim:
+            raise PyadaptError(f"{self.path}: final.alimdl and final.mdl differ in size; use the two of one training")
+        return first_pass
+
+    @cached_property
+    def tree(self) -> Tree:
+        tree = read_tree_file(self.path / "tree")
+        if tree.num_pdfs != self.model.gmms.num_pdfs:
+            raise PyadaptError(
+                f"{self.path}: tree has {tree.num_pdfs} pdfs and the model has {self.model.gmms.num_pdfs}; "
+                "use the two of one training"
+            )
+        return tree
+
+    def check_features(self, raw_dim: int, source: object) -> None:
+        """Stop unless `raw_dim`-dimensional features from `source` suit the model."""
+        pipeline, wanted = self.pipeline, self.model.gmms.dim
+        mend = "make the features as in training"
+        if pipeline.matrix is not None and not pipeline.accepts(raw_dim):
+            raise PyadaptError(
+                f"{source} has features of dimension {raw_dim}, or {pipeline.expanded_dim(raw_dim)} after splicing, but "
+                f"{self.path / 'final.mat'} takes {pipeline.matrix.shape[1]}; {mend}, and check {self.path / 'splice_opts'}"
+            )
+        if pipeline.output_dim(raw_dim) != wanted:
+            step, file = ("deltas", "delta_opts") if pipeline.matrix is None else ("final.mat", "final.mat")
+            raise PyadaptError(
+                f"{source} has features of dimension {raw_dim}, or {pipeline.output_dim(raw_dim)} after {step}, but the "
+                f"model in {self.path} takes {wanted}; {mend}, and check that {self.path / file} is the one it used"
+            )
+
+
+def load_system(path: Path, model_file: Path | None = None) -> System:
+    if not path.is_dir():
+        raise PyadaptError(f"{path}: no such model directory; check the path")
+    check_finished(path)
+    return System(path, read_model_file(model_file or path / "final.mdl"), read_pipeline(path))
+
+
+def read_pipeline(path: Path) -> FeaturePipeline:
+    """As in Kaldi, `final.mat` means spliced features, and a missing or empty options file means the defaults."""
+
+    def options(name: str, defaults: T) -> T:
+        return read_program_options(path / name, defaults) if (path / name).exists() else defaults
+
+    cmvn = options("cmvn_opts", CmvnOptions())
+    if not (path / "final.mat").exists():
+        return FeaturePipeline(cmvn, options("delta_opts", DeltaOptions()))
+    matrix = read_array(path / "final.mat", 2).astype(np.float32)
+    if not np.isfinite(matrix).all():
+        raise PyadaptError(f"{path / 'final.mat'}: holds NaN or infinity; train the model again")
+    return FeaturePipeline(cmvn, options("splice_opts", SpliceOptions()), matrix)
+
+
+def write_pipeline(path: Path, pipeline: FeaturePipeline) -> None:
+    write_lines(path / "cmvn_opts", [format_program_options(pipeline.cmvn)])
+    name = "splice_opts" if isinstance(pipeline.context, SpliceOptions) else "delta_opts"
+    write_lines(path / name, [format_program_options(pipeline.context)])
+    if pipeline.matrix is not None:
+        write_array(path / "final.mat", pipeline.matrix.astype(np.float32))
+
+
+def write_system(
+    path: Path,
+    model: AcousticModel,
+    tree: Tree,
+    pipeline: FeaturePipeline,
+    alignment_model: AcousticModel | None = None,
+) -> None:
+    write_model_file(path / "final.mdl", model)
+    if alignment_model is not None:
+        write_model_file(path / "final.alimdl", alignment_model)
+    write_tree_file(path / "tree", tree)
+    write_pipeline(path, pipeline)
+
+
+def copy_system(source: Path, target: Path) -> None:
+    for name in SYSTEM_FILES:
+        if (source / name).exists():
+            shutil.copyfile(source / name, target / name)
