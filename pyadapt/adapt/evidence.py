@@ -9,7 +9,7 @@ import numpy as np
 from pyadapt.features.pipeline import apply_affine
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
-from pyadapt.model.stats import GmmStats, gaussian_posterior
+from pyadapt.model.stats import GmmStats, scored_gaussian_posterior
 from pyadapt.support.arrays import Array, offsets_of
 from pyadapt.support.kernels import fast_kernel
 from pyadapt.train.fmllr import FmllrStats, compose, log_determinant
@@ -140,8 +140,8 @@ class Evidence:
     @cached_property
     def _scored(self) -> tuple[Posterior, float]:
         if self.aligner is None:
-            return gaussian_posterior(self.adapted.gmms, self.features, self.pdfs)
-        return gaussian_posterior(self.aligner.gmms, self.aligner.features(self._plain_features), self.pdfs)
+            return scored_gaussian_posterior(self.adapted.gmms, self.features, self.pdfs)
+        return scored_gaussian_posterior(self.aligner.gmms, self.aligner.features(self._plain_features), self.pdfs)
 
 
 @fast_kernel
