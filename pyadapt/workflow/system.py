@@ -65,8 +65,8 @@ class System:
         mend = "make the features as in training"
         if pipeline.matrix is not None and not pipeline.accepts(raw_dim):
             raise PyadaptError(
-                f"{source} has features of dimension {raw_dim}, or {pipeline.expanded_dim(raw_dim)} after splicing, but "
-                f"{self.path / 'final.mat'} takes {pipeline.matrix.shape[1]}; {mend}, and check {self.path / 'splice_opts'}"
+                f"{source} has features of dimension {raw_dim}, or {pipeline.expanded_dim(raw_dim)} spliced, but "
+                f"{self.path / 'final.mat'} takes {pipeline.matrix.shape[1]}; {mend}; check {self.path / 'splice_opts'}"
             )
         if pipeline.output_dim(raw_dim) != wanted:
             step, file = ("deltas", "delta_opts") if pipeline.matrix is None else ("final.mat", "final.mat")
