@@ -1,0 +1,45 @@
+"""Score a decode against its transcripts.
+
+Takes the arguments of Kaldi's local/score.sh, and writes wer_<lmwt>_<penalty> from the lattices and error tables
+under scoring/ from hyp.txt. The OOV word is dropped, and an utterance with no hypothesis counts as deleted.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.steps._framework import Refusal, argument, option, step_output
+from pyadapt.steps._scoring import LatticeOptions, decode_files
+from pyadapt.support.errors import PyadaptError
+from pyadapt.workflow.scores import SCORE_FILES, ScoringOptions, score_decode
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(LatticeOptions):
+    refused: ClassVar[dict[str, Refusal]] = LatticeOptions.refused | {
+        "decode_mbr": Refusal("only best paths are scored", "false"),
+        "beam": Refusal("it applies to minimum-Bayes-risk decoding only", "6"),
+        "stats": Refusal("the error tables are always written", "true"),
+        "iter": Refusal("scoring reads no model", "final"),
+    }
+
+    min_lmwt: int = option(ScoringOptions.min_lmwt, "lowest weight of the language model", low=1)
+    max_lmwt: int = option(ScoringOptions.max_lmwt, "highest weight of the language model", low=1)
+    word_ins_penalty: str = option(ScoringOptions.word_ins_penalty, "word insertion penalties, with commas")
+    acwt: float = option(0.083333, "acoustic scale of the error tables, if the decode has no hyp.txt", low=1e-6)
+
+    data: Path = argument("data directory with a text file")
+    graph: Path = argument("graph or lang directory")
+    decode_dir: Path = argument("directory with lat.N.gz, hyp.txt or both")
+
+
+def run(options: Options) -> None:
+    try:
+        scoring = ScoringOptions(options.min_lmwt, options.max_lmwt, options.word_ins_penalty)
+    except ValueError as error:
+        raise PyadaptError(str(error)) from None
+    data, graph, directory = DataDir(options.data), LangDir(options.graph), options.decode_dir
+    with step_output(options, directory, replaces=SCORE_FILES, also_reads=decode_files(directory)) as out:
+        score_decode(directory, data, graph, scoring, options.acwt, output=out.staged, jobs=out.jobs)
