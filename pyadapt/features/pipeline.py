@@ -6,7 +6,7 @@ import numpy as np
 
 from pyadapt.features.cmvn import CmvnOptions, apply_cmvn
 from pyadapt.features.context import DeltaOptions, SpliceOptions, add_deltas, splice
-from pyadapt.support.arrays import Array
+from pyadapt.support.arrays import Array, unit_rows
 
 
 def apply_affine(features: Array, matrix: Array) -> Array:
@@ -19,11 +19,12 @@ def apply_affine(features: Array, matrix: Array) -> Array:
 
 @dataclass(frozen=True)
 class FeaturePipeline:
-    """CMVN, then deltas or splicing, then `matrix` if there is one."""
+    """CMVN, then deltas or splicing, then `cpda` and `matrix` where they are given."""
 
     cmvn: CmvnOptions = field(default_factory=CmvnOptions)
     context: DeltaOptions | SpliceOptions = field(default_factory=DeltaOptions)
     matrix: Array | None = None  # final.mat
+    cpda: Array | None = None  # a projection whose outputs are scaled to unit length; `matrix` is then square
 
     def expanded_dim(self, raw_dim: int) -> int:
         return raw_dim * (
@@ -31,6 +32,8 @@ class FeaturePipeline:
         )
 
     def accepts(self, raw_dim: int) -> bool:
+        if self.cpda is not None:
+            return self.cpda.shape[1] == self.expanded_dim(raw_dim)
         return self.matrix is None or self.matrix.shape[1] - self.expanded_dim(raw_dim) in (0, 1)
 
     def output_dim(self, raw_dim: int) -> int:
@@ -46,4 +49,6 @@ class FeaturePipeline:
             features = splice(features, self.context)
         else:
             features = add_deltas(features, self.context)
+        if self.cpda is not None:  # scaling the inputs to unit length as well would change nothing
+            features = unit_rows(apply_affine(features, self.cpda))
         return features if self.matrix is None else apply_affine(features, self.matrix)

@@ -11,6 +11,7 @@ import numpy as np
 from pyadapt.features.cmvn import CmvnOptions
 from pyadapt.features.context import DeltaOptions, SpliceOptions
 from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.kaldi.cpda_file import CPDA_FILE, is_cpda_directory, read_cpda, write_cpda
 from pyadapt.kaldi.files import read_array, write_array
 from pyadapt.kaldi.model_file import read_model_file, write_model_file
 from pyadapt.kaldi.program_options import format_program_options, read_program_options
@@ -23,7 +24,7 @@ from pyadapt.support.workspace import check_finished
 
 T = TypeVar("T")
 
-FEATURE_FILES = ("cmvn_opts", "delta_opts", "splice_opts", "final.mat", "full.mat")
+FEATURE_FILES = ("cmvn_opts", "delta_opts", "splice_opts", "final.mat", "full.mat", CPDA_FILE)
 SYSTEM_FILES = ("final.mdl", "final.alimdl", "final.occs", "tree", "phones.txt", *FEATURE_FILES)
 
 
@@ -64,9 +65,10 @@ class System:
         pipeline, wanted = self.pipeline, self.model.gmms.dim
         mend = "make the features as in training"
         if pipeline.matrix is not None and not pipeline.accepts(raw_dim):
+            file, first = ("final.mat", pipeline.matrix) if pipeline.cpda is None else (CPDA_FILE, pipeline.cpda)
             raise PyadaptError(
                 f"{source} has features of dimension {raw_dim}, or {pipeline.expanded_dim(raw_dim)} spliced, but "
-                f"{self.path / 'final.mat'} takes {pipeline.matrix.shape[1]}; {mend}; check {self.path / 'splice_opts'}"
+                f"{self.path / file} takes {first.shape[1]}; {mend}; check {self.path / 'splice_opts'}"
             )
         if pipeline.output_dim(raw_dim) != wanted:
             step, file = ("deltas", "delta_opts") if pipeline.matrix is None else ("final.mat", "final.mat")
@@ -92,17 +94,22 @@ def read_pipeline(path: Path) -> FeaturePipeline:
     cmvn = options("cmvn_opts", CmvnOptions())
     if not (path / "final.mat").exists():
         return FeaturePipeline(cmvn, options("delta_opts", DeltaOptions()))
+    if is_cpda_directory(path):
+        projection, stc = read_cpda(path)
+        return FeaturePipeline(cmvn, options("splice_opts", SpliceOptions()), stc, projection)
     matrix = read_array(path / "final.mat", 2).astype(np.float32)
     if not np.isfinite(matrix).all():
         raise PyadaptError(f"{path / 'final.mat'}: holds NaN or infinity; train the model again")
     return FeaturePipeline(cmvn, options("splice_opts", SpliceOptions()), matrix)
 
 
-def write_pipeline(path: Path, pipeline: FeaturePipeline) -> None:
+def write_pipeline(path: Path, pipeline: FeaturePipeline, fingerprint: str = "") -> None:
     write_lines(path / "cmvn_opts", [format_program_options(pipeline.cmvn)])
     name = "splice_opts" if isinstance(pipeline.context, SpliceOptions) else "delta_opts"
     write_lines(path / name, [format_program_options(pipeline.context)])
-    if pipeline.matrix is not None:
+    if pipeline.matrix is not None and pipeline.cpda is not None:
+        write_cpda(path, pipeline.cpda, pipeline.matrix, fingerprint)
+    elif pipeline.matrix is not None:
         write_array(path / "final.mat", pipeline.matrix.astype(np.float32))
 
 
@@ -117,7 +124,7 @@ def write_system(
     if alignment_model is not None:
         write_model_file(path / "final.alimdl", alignment_model)
     write_tree_file(path / "tree", tree)
-    write_pipeline(path, pipeline)
+    write_pipeline(path, pipeline, model.fingerprint)
 
 
 def copy_system(source: Path, target: Path) -> None:
