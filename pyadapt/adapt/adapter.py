@@ -26,7 +26,7 @@ class Adaptation:
     """One speaker's result. With no stages, the speaker has the unadapted model."""
 
     stages: tuple[Stage, ...]
-    frames: float  # after weighting
+    frames: float
     before: float  # `Evidence.objective`
     after: float
     fallbacks: tuple[str, ...]
@@ -103,11 +103,7 @@ class Adapter:
             stages = (Stage(Fmllr.name, {"transform": baseline.transform}), *stages)
         return Adaptation(stages, evidence.count, before, after, fallbacks), adapted
 
-    @cached_property
-    def _spoken_pdfs(self) -> Array:
-        return ~self.setup.silence[self.setup.gmms.offsets[:-1]]
-
     def _spoken_frames(self, evidence: Evidence) -> float:
         if evidence.totals is not None:
             return float(evidence.totals.occupancy[~self.setup.silence].sum())
-        return float(evidence.pdfs.weights[self._spoken_pdfs[evidence.pdfs.ids]].sum())
+        return float(evidence.pdfs.weights[~self.setup.silent_pdfs[evidence.pdfs.ids]].sum())

@@ -39,7 +39,7 @@ class Speech:
 
     name: str
     features: Array  # (T, D), before any speaker transform
-    pdfs: Posterior  # over pdfs, with silence already weighted
+    pdfs: Posterior  # over pdfs
     words: Array  # word ids
     alignment: Array  # (T,) transition ids of the best path
 
@@ -77,6 +77,14 @@ class Evidence:
     def of(self, speech: Sequence[Speech]) -> "Evidence":
         """Other utterances under the same adaptation, as for a hold-out."""
         return replace(self, speech=speech)
+
+    def weighted(self, weight_of_pdf: Array) -> "Evidence":
+        """With each pdf's frames scaled by its weight (P,)."""
+        if self.totals is None:
+            return self.of([replace(each, pdfs=each.pdfs.weighted(weight_of_pdf)) for each in self.speech])
+        totals, weights = self.totals, weight_of_pdf[self.adapted.gmms.pdf_of, None]
+        scaled = GmmStats(totals.occupancy * weights[:, 0], totals.first * weights, totals.second * weights)
+        return replace(self, totals=scaled)
 
     @cached_property
     def count(self) -> float:

@@ -1,6 +1,6 @@
 """fMLLR as an adaptation method, smoothed with statistics that the model itself predicts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -12,6 +12,8 @@ from pyadapt.train.fmllr import KALDI_MIN_COUNT, FmllrForm, FmllrStats, estimate
 @dataclass
 class FeatureMethod(Method):
     """A method whose one parameter is an affine transform of the features."""
+
+    silence_weight: float = field(default=0.01, kw_only=True)
 
     needs_frames: ClassVar[bool] = True
     transforms_features: ClassVar[bool] = True

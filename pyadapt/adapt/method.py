@@ -41,6 +41,12 @@ class Setup:
     silence: Array  # (G,) bool: the Gaussians of silence phones
     si_gmms: Gmms | None = None  # of a SAT system's final.alimdl
     priors: Mapping[str, Prior] = field(default_factory=dict)
+    silence_weight: float | None = None  # the user's, which wins over each method's own
+
+    @property
+    def silent_pdfs(self) -> Array:
+        """(P,) bool."""
+        return self.silence[self.gmms.offsets[:-1]]
 
     @property
     def unadapted(self) -> Adapted:
@@ -76,6 +82,7 @@ class Method:
     """Write `estimate` and `apply`. A method made of other methods overrides `adapt` instead."""
 
     setup: Setup
+    silence_weight: float = field(default=1.0, kw_only=True)  # of the evidence that `adapt` hands to `estimate`
 
     name: ClassVar[str]
     needs_prior: ClassVar[str | None] = None  # the name of a prior without which it cannot estimate
@@ -96,12 +103,16 @@ class Method:
         """What to try when the evidence is unusable."""
         return None
 
+    def weigh(self, evidence: Evidence) -> Evidence:
+        weight = self.silence_weight if self.setup.silence_weight is None else self.setup.silence_weight
+        return evidence if weight == 1 else evidence.weighted(np.where(self.setup.silent_pdfs, weight, 1.0))
+
     def adapt(self, evidence: Evidence) -> Outcome:
         try:
             if self.needs_frames and evidence.totals is not None:
                 raise Unusable("needs features, not statistics")
             # Rounded as on disk, so that a stored speaker is the estimated one.
-            parameters = {key: _stored_form(value) for key, value in self.estimate(evidence).items()}
+            parameters = {key: _stored_form(value) for key, value in self.estimate(self.weigh(evidence)).items()}
             if not all(np.isfinite(value).all() for value in parameters.values()):
                 raise Unusable("the estimate overflows")
             adapted = self.apply(parameters, evidence.adapted)
