@@ -1,0 +1,75 @@
+"""What the steps that decode share."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.search.decoder import SearchOptions
+from pyadapt.steps._framework import JobOptions, Refusal, argument, option
+from pyadapt.support.workspace import Workspace
+from pyadapt.workflow.corpus import Corpus, split_corpus
+from pyadapt.workflow.decoding import Decoded, DecodePlan, write_hypotheses
+from pyadapt.workflow.scores import ScoringOptions, score_decode
+from pyadapt.workflow.system import System
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecodeOptions(JobOptions):
+    refused: ClassVar[dict[str, Refusal]] = {
+        "num_threads": Refusal("jobs have one thread each, so raise --nj", "1"),
+        "parallel_opts": Refusal("give these options in --cmd"),
+        "decode_extra_opts": Refusal("there is no gmm-latgen-faster to pass them to"),
+    }
+    sibling_settings: ClassVar[tuple[str, ...]] = ("first_beam", "first_max_active", "silence_weight")
+
+    graph: Path = argument("graph directory, from mkgraph")
+    data: Path = argument("data directory with features")
+    decode_dir: Path = argument("output; the model is in its parent")
+
+    acwt: float = option(0.083333, "acoustic scale, for pruning and for hyp.txt", low=1e-4, high=100)
+    beam: float = option(13.0, "search beam", low=0)
+    max_active: int = option(7000, "most states to keep at each frame", low=1)
+    lattice_beam: float = option(6.0, "lattices keep the paths this near the best", low=0)
+    lattices: bool = option(True, "write lat.N.gz; false writes the best paths only")
+    scoring_opts: str = option("", "options of the score step: --min-lmwt, --max-lmwt, --word-ins-penalty")
+    skip_scoring: bool = option(False, "write no wer_* files")
+
+    def __post_init__(self) -> None:
+        ScoringOptions.parse(self.scoring_opts)  # a mistake here should not wait until the decode is over
+
+    @property
+    def model_dir(self) -> Path:
+        """The parent by name, as in Kaldi, even where the decode directory is a link."""
+        return Path(os.path.normpath(self.decode_dir / os.pardir))
+
+    @property
+    def search(self) -> SearchOptions:
+        return SearchOptions(self.acwt, self.beam, self.max_active, self.lattice_beam)
+
+    def plan(self, out: Workspace) -> DecodePlan:
+        return DecodePlan(self.graph, self.search, out.staged if self.lattices else None)
+
+
+def open_decode_inputs(options: DecodeOptions, system: System) -> tuple[DataDir, LangDir, list[Corpus]]:
+    data, graph = DataDir(options.data), LangDir(options.graph)
+    graph.check_phones(system.path)
+    parts = split_corpus(data, options.nj)
+    system.check_features(parts[0].raw_dim, data.path)
+    return data, graph, parts
+
+
+def finish_decode(
+    options: DecodeOptions, out: Workspace, results: Iterable[Decoded], data: DataDir, graph: LangDir
+) -> None:
+    write_hypotheses(out.staged, results, graph)
+    score_if_wanted(options, out, out.staged, data, graph)
+
+
+def score_if_wanted(options: DecodeOptions, out: Workspace, source: Path, data: DataDir, graph: LangDir) -> None:
+    if data.has("text") and not options.skip_scoring:
+        scoring = ScoringOptions.parse(options.scoring_opts)
+        score_decode(source, data, graph, scoring, options.acwt, output=out.staged, jobs=out.jobs)

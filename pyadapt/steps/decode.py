@@ -1,0 +1,61 @@
+"""Recognise a data directory, in one pass.
+
+Writes hyp.txt, lat.N.gz and, if the data has transcripts, wer_* and the error tables.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.model.acoustic import AcousticModel
+from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_inputs, score_if_wanted
+from pyadapt.steps._framework import option, step_output
+from pyadapt.steps._scoring import decode_files
+from pyadapt.support.console import log
+from pyadapt.workflow.alignments import read_transforms
+from pyadapt.workflow.corpus import Corpus
+from pyadapt.workflow.decoding import DECODE_FILES, Decoded, DecodePlan, decode_stream, load_decoder
+from pyadapt.workflow.scores import SCORE_FILES
+from pyadapt.workflow.system import load_system
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(DecodeOptions):
+    transform_dir: Path | None = option(None, "directory whose trans.N are applied to the features")
+    model: Path | None = option(None, "model file to use in place of final.mdl, such as final.alimdl")
+    iter: str = option("final", "decode with <iter>.mdl")
+    stage: int = option(0, "from 1 on, only score the decode that is there")
+
+
+def run(options: Options) -> None:
+    if options.stage >= 1:
+        _score_again(options)
+        return
+    model_file = options.model or options.model_dir / f"{options.iter}.mdl"
+    system = load_system(options.model_dir, model_file)
+    data, graph, parts = open_decode_inputs(options, system)
+    if system.is_sat and model_file.suffix == ".mdl" and not options.transform_dir:
+        log.warning("%s expects adapted features; decode_fmllr.sh or decode_adapted.sh does better", model_file)
+    with step_output(options, options.decode_dir, replaces=DECODE_FILES, also_reads=[system.path]) as out:
+        results = out.jobs.run(
+            "decode", decode_job, parts, system.model, system.pipeline, options.plan(out), options.transform_dir
+        )
+        finish_decode(options, out, results, data, graph)
+
+
+def decode_job(
+    corpus: Corpus, model: AcousticModel, pipeline: FeaturePipeline, plan: DecodePlan, transform_dir: Path | None
+) -> Decoded:
+    features = corpus.features(pipeline)
+    if transform_dir:
+        features = read_transforms(transform_dir, corpus).apply(features, corpus)
+    stream = ((utt, model.gmms, frames) for utt, frames in features)
+    return decode_stream(stream, load_decoder(plan.graph, model, plan.search), corpus.number, plan.lattice_dir)
+
+
+def _score_again(options: Options) -> None:
+    files = decode_files(options.decode_dir)
+    with step_output(options, options.decode_dir, replaces=SCORE_FILES, also_reads=files) as out:
+        score_if_wanted(options, out, options.decode_dir, DataDir(options.data), LangDir(options.graph))
