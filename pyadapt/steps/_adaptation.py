@@ -1,0 +1,57 @@
+"""The options that `adapt` and `decode_adapted` share."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyadapt.adapt.mllr import MllrForm
+from pyadapt.adapt.registry import DEFAULT_METHOD, METHODS, settings_of
+from pyadapt.steps._framework import StepOptions, option
+from pyadapt.steps._framework.fields import dashed
+from pyadapt.support.errors import PyadaptError
+from pyadapt.train.fmllr import FmllrForm
+from pyadapt.workflow.adapting import AdaptationPlan
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodSettings:
+    """Each sets the field of a method that `settings_of` matches with its name. None leaves the method's default."""
+
+    map_tau: float | None = option(None, "map: frames that each prior mean is worth (default: 20)", low=0)
+    mllr_form: MllrForm | None = option(None, "mllr: full (the default), block or diagonal matrices")
+    mllr_tau: float | None = option(None, "mllr: frames that the prior is worth; 0 for none (default: 500)", low=0)
+    mllr_classes: int | None = option(None, "mllr: leaves of the regression tree (default: 32)", low=1, high=1000)
+    mllr_min_count: float | None = option(None, "mllr: frames that a node needs for a transform (default: 1000)", low=0)
+    fmllr_update_type: FmllrForm | None = option(None, "fmllr: full (the default), diag, offset or none")
+    fmllr_tau: float | None = option(None, "fmllr: frames that the prior is worth; 0 for none (default: 500)", low=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptationOptions(MethodSettings, StepOptions):
+    method: tuple[str, ...] = option(
+        (DEFAULT_METHOD,), f"{', '.join(sorted(METHODS))}; several with commas between them are stacked in that order"
+    )
+    prior_dir: Path | None = option(None, "output of the method's train step; auto uses one if it is given")
+    per_utt: bool = option(False, "adapt to each utterance alone, not to each speaker")
+    passes: int = option(1, "times to label the speech and estimate; a SAT model gets one more, of fMLLR", low=1)
+    silence_weight: float | None = option(None, "weight of silence frames (default: 0.01 for fMLLR, else 1)", low=0)
+
+    def plan(self) -> AdaptationPlan:
+        if not self.method:
+            raise PyadaptError(f"--method: is empty; give one of {', '.join(sorted(METHODS))}")
+        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(MethodSettings)}
+        flags = {name: value for name, value in settings.items() if value is not None}
+        used = {flag for name in self.method for flag in settings_of(name, flags)}
+        for flag in sorted(flags.keys() - used):
+            raise PyadaptError(f"--{dashed(flag)}: is not a setting of --method {','.join(self.method)}; leave it out")
+        return AdaptationPlan(self.method, flags, self.prior_dir, self.silence_weight, self.passes, self.per_utt)
+
+
+def check_apart(output: Path, *inputs: Path | None) -> None:
+    """An adaptation directory replaces the model and the priors that it finds in its place."""
+    if output.resolve() in [path.resolve() for path in inputs if path]:
+        raise PyadaptError(f"{output}: is both an input and the output; name a new directory for the output")
+    if not (output / "adaptation.npz").exists() and not (output / ".unfinished").exists():
+        for file in (*output.glob("final.mdl"), *(output / f"{name}.npz" for name in METHODS)):
+            if file.exists():
+                raise PyadaptError(f"{output}: holds {file.name}, which would be lost; name a new directory")
