@@ -108,15 +108,12 @@ def _read_text_state(reader: Reader) -> HmmState:
 
 
 def write_topology(writer: Writer, topology: Topology) -> None:
-    writer.token("<Topology>")
-    writer.newline()
     (_write_binary if writer.binary else _write_text)(writer, topology)
-    writer.token("</Topology>")
-    writer.newline()
 
 
 def _write_binary(writer: Writer, topology: Topology) -> None:
     has_loop_classes = topology.has_loop_classes
+    writer.token("<Topology>")
     writer.integers(topology.phones)
     writer.integers(topology.hmm_of_phone.get(phone, -1) for phone in range(topology.phones[-1] + 1))
     if has_loop_classes:
@@ -132,11 +129,12 @@ def _write_binary(writer: Writer, topology: Topology) -> None:
             for dest, probability in state.transitions:
                 writer.integer(dest)
                 writer.real(probability)
+    writer.token("</Topology>")
 
 
 def _write_text(writer: Writer, topology: Topology) -> None:
     # Kaldi's Perl validators expect this layout of lines.
-    lines = []
+    lines = ["<Topology>"]
     for entry, hmm in enumerate(topology.hmms):
         phones = " ".join(str(phone) for phone in topology.phones if topology.hmm_of_phone[phone] == entry)
         lines += ["<TopologyEntry>", "<ForPhones>", phones, "</ForPhones>"]
@@ -149,4 +147,4 @@ def _write_text(writer: Writer, topology: Topology) -> None:
             words += [f"<Transition> {dest} {np.float32(probability)!s}" for dest, probability in state.transitions]
             lines.append(" ".join([*words, "</State>"]))
         lines.append("</TopologyEntry>")
-    writer.file.write("".join(f"{line}\n" for line in lines).encode())
+    writer.file.write("".join(f"{line}\n" for line in [*lines, "</Topology>"]).encode())

@@ -5,12 +5,16 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from pyadapt.kaldi.fst_file import read_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lattice_file import write_lattice
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.acoustic import AcousticModel
+from pyadapt.model.fst import Fst
 from pyadapt.model.gmm import Gmms
+from pyadapt.model.transitions import Transitions
 from pyadapt.search.decoder import Decoder, SearchOptions
 from pyadapt.search.lattices import best_path
 from pyadapt.support.arrays import Array
@@ -54,9 +58,22 @@ def load_decoder(graph: Path, model: AcousticModel, search: SearchOptions) -> De
         decoder = Decoder(fst, model.transitions, search)
     except ValueError as error:
         raise mismatch(error) from None
-    if (model.transitions.is_self_loop[fst.arcs["ilabel"]] & (fst.arcs["dest"] != fst.sources)).any():
+    if not _loops_fit(fst, model.transitions):
         raise mismatch("its transitions are those of another tree")
     return decoder
+
+
+def _loops_fit(fst: Fst, transitions: Transitions) -> bool:
+    """Whether the graph's loops are the model's, each beside a transition of its own HMM state."""
+    tids, dests = fst.arcs["ilabel"], fst.arcs["dest"]
+    loops, states = transitions.is_self_loop[tids], transitions.state_of[tids]
+    looping = np.full(fst.num_states, -1)
+    looping[dests[loops]] = states[loops]
+    moves = (tids != 0) & ~loops
+    # Kaldi's recipes put a loop after its transition; a graph may also have it before.
+    sides = (looping[ends[moves]] for ends in (dests, fst.sources))
+    beside = any(((side < 0) | (side == states[moves])).all() for side in sides)
+    return beside and bool((dests == fst.sources)[loops].all())
 
 
 def decode_stream(
