@@ -3,6 +3,7 @@
 import gzip
 import os
 import re
+import signal
 import stat
 import subprocess
 import tempfile
@@ -26,7 +27,7 @@ def open_pipe(command: str) -> Iterator[IO[bytes]]:
     with (
         tempfile.TemporaryFile() as errors,
         subprocess.Popen(
-            command, shell=True, executable="bash", stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
+            ["bash", "-o", "pipefail", "-c", command], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
         ) as process,
     ):
         assert process.stdout is not None
@@ -35,7 +36,7 @@ def open_pipe(command: str) -> Iterator[IO[bytes]]:
             assert process.stdout is not None
             if process.stdout.read(1):  # the reader stopped early, so the command's fate says nothing
                 process.kill()
-            elif process.wait():
+            elif process.wait() not in (0, 128 + signal.SIGPIPE):  # `... | head` is no failure
                 errors.seek(0)
                 said = " ".join(errors.read().decode(errors="replace").split())[-500:] or "no message"
                 raise PyadaptError(

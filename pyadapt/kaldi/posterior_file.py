@@ -1,6 +1,7 @@
 """Posteriors as entries of an archive: for each frame, a list of ids with their weights."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def write_posterior(writer: Writer, posterior: Posterior) -> None:
     offsets = offsets_of(np.bincount(posterior.frames))
     if writer.binary:
         writer.integer(len(offsets) - 1)
-    for first, last in zip(offsets, offsets[1:]):
+    for first, last in pairwise(offsets):
         if writer.binary:
             writer.integer(last - first)
             writer.file.write(pairs[first:last].tobytes())

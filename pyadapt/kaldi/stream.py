@@ -43,7 +43,7 @@ class Reader:
         if have >= count:
             return True
         pieces = [self._data[self._at :]]
-        while have < count and (piece := self._read(min(max(count - have, self._chunk), 2**26))):
+        while have < count and (piece := self._read(min(max(count - have, self._chunk), max(have, 2**20)))):
             pieces.append(piece)
             have += len(piece)
             if self._unread is not None:

@@ -49,10 +49,7 @@ def posteriors(lattice: Lattice, acoustic_scale: float) -> Posterior:
     """The probability of each transition id at each frame, sorted by frame."""
     of_arcs = _arc_posteriors(lattice.num_states, lattice.sources, lattice.dests, lattice.costs(acoustic_scale))
     frames = ranges(lattice.state_frames[lattice.sources], lattice.arc_frames)
-    stride = int(lattice.tids.max(initial=0)) + 1
-    cells, cell_of = np.unique(frames * stride + lattice.tids, return_inverse=True)
-    weights = np.bincount(cell_of, np.repeat(of_arcs, lattice.arc_frames), len(cells))
-    return Posterior((cells // stride).astype(np.int32), (cells % stride).astype(np.int32), weights.astype(np.float32))
+    return Posterior(frames, lattice.tids, np.repeat(of_arcs, lattice.arc_frames)).merged()
 
 
 def _hypothesis(lattice: Lattice, arcs: Array) -> Hypothesis:

@@ -67,9 +67,12 @@ def _unicode_encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if len(data) % 2 == 0 and max(even, odd) > 4 * min(even, odd) and not head.startswith(b"\0B"):
-        return "utf-16-le" if odd > even else "utf-16-be"
+    if len(data) % 2 == 0 and b"\0" in head:
+        # With no mark, blanks tell: in UTF-16 of any script, each has a zero byte on the same side.
+        for encoding in ("utf-16-le", "utf-16-be"):
+            blanks = sum(map(head.decode(encoding, "replace").count, " \t\n"))
+            if 2 * blanks > sum(map(head.count, b" \t\n")) or head.decode(encoding, "replace").isascii():
+                return encoding
     return "utf-8"
 
 

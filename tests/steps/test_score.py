@@ -28,13 +28,23 @@ def scored(root, name, text, hypotheses, speakers=None, **tables):
 @pytest.mark.parametrize("system", ["mono", "tri1", "tri2", "tri3"])
 def test_kaldis_lattices_get_kaldis_best_wer(reference, tmp_path, system):
     data, graph, decode = copied_decode(reference, tmp_path, system)
-    step("score", data, graph, decode)
+    # Kaldi's figures count <UNK>, so call another word the OOV word.
+    shutil.copy(graph / "words.txt", tmp_path)
+    (tmp_path / "oov.int").write_text("0\n")
+    step("score", data, tmp_path, decode)
     line, _, name = (decode / "best_wer").read_text().strip().rpartition(" ")
     assert (decode / name.rpartition("/")[2]).read_text().splitlines()[0] == line
     assert (decode / "scoring_kaldi/best_wer").read_text().startswith(line[: line.index(",")])
     assert len(list(decode.glob("wer_*"))) == 33
     step("score", "--min-lmwt", 9, "--max-lmwt", 10, "--word-ins-penalty", "-0.5", data, graph, decode)
     assert sorted(path.name for path in decode.glob("wer_*")) == ["wer_10_-0.5", "wer_9_-0.5"]
+
+
+@pytest.mark.parametrize(("system", "wer"), [("mono", "14.10"), ("tri1", "11.64"), ("tri2", "9.57"), ("tri3", "5.30")])
+def test_the_fixed_scale_gives_the_protocols_figure(reference, tmp_path, system, wer):
+    data, graph, decode = copied_decode(reference, tmp_path, system)
+    assert f"%WER {wer} " in step("score", "--acwt", 1 / 15, data, graph, decode)
+    assert (decode / "wer_15_0.0").read_text() == (decode / "scoring/wer").read_text()
 
 
 def test_the_oov_word_is_dropped_and_a_missing_hypothesis_is_deleted(tmp_path):

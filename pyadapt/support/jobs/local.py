@@ -25,7 +25,8 @@ class _Worker:
 
 
 def _serve(pipe: Any, ticks: Any) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and ends us
+    # The parent hears Ctrl-C and ends us. SIG_IGN would be inherited by the commands in wav.scp.
+    signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -10,6 +10,7 @@ from pyadapt.support import bundle
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.jobs.command import CommandLauncher
 from pyadapt.support.jobs.local import LocalLauncher
+from pyadapt.support.jobs.slurm import SlurmLauncher
 from pyadapt.support.jobs.task import Task
 from pyadapt.support.text import legacy_encoding
 
@@ -34,7 +35,7 @@ def _launcher(cmd: str) -> Launcher:
     # A recipe's cmd.sh names run.pl whether or not Kaldi is there.
     if words == ["local"] or (words[0] == "run.pl" and shutil.which("run.pl") is None):
         return LocalLauncher()
-    return CommandLauncher(words)
+    return SlurmLauncher(words[1:]) if words[0] == "slurm" else CommandLauncher(words)
 
 
 class Jobs:
