@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyadapt.kaldi.files import read_object
 from pyadapt.kaldi.fst_file import read_fst
 from pyadapt.kaldi.symbols import read_symbols
-from pyadapt.kaldi.topology_file import read_topology
+from pyadapt.kaldi.topology_file import read_topology_file
 from pyadapt.model.fst import Fst
 from pyadapt.model.topology import Topology
 from pyadapt.support.arrays import Array
@@ -47,6 +46,10 @@ class LangDir:
         return read_symbols(self.path / "words.txt")
 
     @cached_property
+    def spoken_words(self) -> dict[str, int]:
+        return {word: number for word, number in self.words.items() if word not in RESERVED_WORDS}
+
+    @cached_property
     def word_names(self) -> dict[int, str]:
         return {number: word for word, number in self.words.items()}
 
@@ -57,7 +60,7 @@ class LangDir:
 
     @cached_property
     def topology(self) -> Topology:
-        return read_object(self.path / "topo", read_topology)
+        return read_topology_file(self.path / "topo")
 
     @cached_property
     def oov(self) -> int:
@@ -113,7 +116,7 @@ class LangDir:
 
     def encode(self, transcripts: Mapping[str, Sequence[str]]) -> dict[str, Array]:
         """Word numbers (int32) by utterance. Words outside the lexicon become the OOV word, with one warning."""
-        known = {word: number for word, number in self.words.items() if word not in RESERVED_WORDS}
+        known = dict(self.spoken_words)
         unknown = Counter(word for words in transcripts.values() for word in words if word not in known)
         if unknown:
             self._report_unknown(unknown, sum(map(len, transcripts.values())))
@@ -135,7 +138,7 @@ class LangDir:
                 )
 
     def _report_unknown(self, unknown: Counter[str], total: int) -> None:
-        folded = {word.casefold() for word in self.words if word not in RESERVED_WORDS}
+        folded = {word.casefold() for word in self.spoken_words}
         by_case = sum(count for word, count in unknown.items() if word.casefold() in folded)
         log.warning(
             "%d of %d words are not in %s and become %s; the commonest: %s%s",

@@ -1,0 +1,60 @@
+"""Build the decoding graph HCLG.fst from a lang directory with a grammar, and a model."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from pyadapt.kaldi.fst_file import write_fst
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.model.fst import Fst
+from pyadapt.steps._framework import Refusal, StepOptions, argument, option, step_output
+from pyadapt.support.console import log
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import write_lines
+from pyadapt.workflow.graphs import decoding_graph, read_grammar
+from pyadapt.workflow.system import load_system
+
+# What decoding and scoring need of the lang directory.
+_KEPT = (
+    "words.txt",
+    "phones.txt",
+    "phones/silence.csl",
+    *(f"phones/{name}.*" for name in ("align_lexicon", "word_boundary", "optional_silence", "disambig")),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StepOptions):
+    refused: ClassVar[dict[str, Refusal]] = {
+        name: Refusal("the tree gives the context", "false") for name in ("left_biphone", "quinphone")
+    }
+
+    transition_scale: float = option(1.0, "weight of the choice between an HMM state's ways out", low=0)
+    self_loop_scale: float = option(0.1, "weight of the choice between staying in an HMM state and leaving", low=0)
+    remove_oov: bool = option(False, "leave the OOV word out of the graph")
+    mono: bool = option(False, "check that the model has no phone context, as older recipes state")
+    lang: Path = argument("lang directory with G.fst")
+    model_dir: Path = argument("directory with final.mdl and tree")
+    graph: Path = argument("directory to write")
+
+
+def run(options: Options) -> None:
+    lang, system = LangDir(options.lang), load_system(options.model_dir)
+    lang.check_phones(system.path)
+    if (lang.path / "phones/nonterm_phones_offset.int").exists():
+        raise PyadaptError(f"{lang.path}: has nonterminals, which are not supported; use a lang directory without them")
+    if options.mono and system.tree.context_width > 1:
+        raise PyadaptError(f"--mono: {system.path / 'tree'} has phone context; leave the option out")
+    grammar = read_grammar(lang)
+    if options.remove_oov:
+        kept = grammar.arcs["olabel"] != lang.oov
+        grammar = Fst.from_arcs(grammar.start, grammar.sources[kept], grammar.arcs[kept], grammar.final_costs)
+    with step_output(options, options.graph, replaces=_KEPT) as out:
+        graph = decoding_graph(
+            lang, grammar, system.tree, system.model.transitions, options.transition_scale, options.self_loop_scale
+        )
+        write_fst(out.staged / "HCLG.fst", graph, "const")
+        copy_lang_files(lang.path, out.staged, _KEPT)
+        write_lines(out.staged / "num_pdfs", [str(system.model.gmms.num_pdfs)])
+    log.info("wrote %s: %d states, %d arcs", options.graph / "HCLG.fst", graph.num_states, len(graph.arcs))
