@@ -1,0 +1,1 @@
+"""Time marks on words and phones, in the formats that people keep them in."""
