@@ -55,6 +55,10 @@ class Adapter:
     def methods(self) -> list[Method]:
         return [create_method(name, self.setup, self.flags) for name in self.names]
 
+    @property
+    def only_transforms(self) -> bool:
+        return all(isinstance(method, FeatureMethod) for method in self.methods)
+
     @cached_property
     def _normaliser(self) -> Method:
         """What brings a new speaker into the space of a SAT model."""

@@ -12,7 +12,7 @@ from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import GmmStats, scored_gaussian_posterior
 from pyadapt.support.arrays import Array, offsets_of
 from pyadapt.support.kernels import fast_kernel
-from pyadapt.train.fmllr import FmllrStats, compose, log_determinant
+from pyadapt.train.fmllr import FmllrStats, compose, identity_transform, log_determinant
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,11 @@ class Adapted:
 
     gmms: Gmms
     transform: Array | None = None
+
+    @property
+    def matrix(self) -> Array:
+        """`transform`, with the identity for none."""
+        return identity_transform(self.gmms.dim) if self.transform is None else self.transform
 
     def features(self, features: Array) -> Array:
         return features if self.transform is None else apply_affine(features, self.transform)

@@ -1,6 +1,6 @@
 """fMLLR as an adaptation method, smoothed with statistics that the model itself predicts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -44,3 +44,6 @@ class Fmllr(FeatureMethod):
         if transform is None:
             raise Unusable(f"singular statistics for a {self.update_type} transform")
         return {"transform": transform}
+
+    def simpler(self) -> Method | None:
+        return None if self.tau else replace(self, tau=Fmllr.tau)

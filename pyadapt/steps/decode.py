@@ -14,16 +14,20 @@ from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_in
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._scoring import decode_files
 from pyadapt.support.console import log
+from pyadapt.support.errors import PyadaptError
+from pyadapt.workflow.adaptation_dir import AdaptationDir
+from pyadapt.workflow.adapted_decoding import decode_with_adaptation
 from pyadapt.workflow.alignments import read_transforms
 from pyadapt.workflow.corpus import Corpus
 from pyadapt.workflow.decoding import DECODE_FILES, Decoded, DecodePlan, decode_stream, load_decoder
 from pyadapt.workflow.scores import SCORE_FILES
-from pyadapt.workflow.system import load_system
+from pyadapt.workflow.system import System, load_system
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(DecodeOptions):
     transform_dir: Path | None = option(None, "directory whose trans.N are applied to the features")
+    adapt_dir: Path | None = option(None, "output of adapt.sh, whose speakers get their own models or transforms")
     model: Path | None = option(None, "model file to use in place of final.mdl, such as final.alimdl")
     iter: str = option("final", "decode with <iter>.mdl")
     stage: int = option(0, "from 1 on, only score the decode that is there")
@@ -36,12 +40,18 @@ def run(options: Options) -> None:
     model_file = options.model or options.model_dir / f"{options.iter}.mdl"
     system = load_system(options.model_dir, model_file)
     data, graph, parts = open_decode_inputs(options, system)
-    if system.is_sat and model_file.suffix == ".mdl" and not options.transform_dir:
+    if options.adapt_dir:
+        _check_adaptation(options, options.adapt_dir, system, data)
+    elif system.is_sat and model_file.suffix == ".mdl" and not options.transform_dir:
         log.warning("%s expects adapted features; decode_fmllr.sh or decode_adapted.sh does better", model_file)
     with step_output(options, options.decode_dir, replaces=DECODE_FILES, also_reads=[system.path]) as out:
-        results = out.jobs.run(
-            "decode", decode_job, parts, system.model, system.pipeline, options.plan(out), options.transform_dir
-        )
+        plan = options.plan(out)
+        if options.adapt_dir:
+            results = out.jobs.run("decode", decode_with_adaptation, parts, options.adapt_dir, plan)
+        else:
+            results = out.jobs.run(
+                "decode", decode_job, parts, system.model, system.pipeline, plan, options.transform_dir
+            )
         finish_decode(options, out, results, data, graph)
 
 
@@ -53,6 +63,16 @@ def decode_job(
         features = read_transforms(transform_dir, corpus).apply(features, corpus)
     stream = ((utt, model.gmms, frames) for utt, frames in features)
     return decode_stream(stream, load_decoder(plan.graph, model, plan.search), corpus.number, plan.lattice_dir)
+
+
+def _check_adaptation(options: Options, adapt_dir: Path, system: System, data: DataDir) -> None:
+    if options.transform_dir:
+        raise PyadaptError("--adapt-dir holds the speakers' transforms, so --transform-dir is one too many; give one")
+    if adapt_dir.resolve() == options.decode_dir.resolve():
+        raise PyadaptError(f"{adapt_dir}: is both --adapt-dir and the output; name a new decode directory")
+    adaptation = AdaptationDir(adapt_dir)
+    adaptation.check_system(system)
+    adaptation.check_coverage(data.utt2spk.items(), data.path)
 
 
 def _score_again(options: Options) -> None:

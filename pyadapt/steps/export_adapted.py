@@ -17,7 +17,6 @@ from pyadapt.kaldi.tables import archive_writer
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
 from pyadapt.support.console import log, progress
 from pyadapt.support.errors import PyadaptError
-from pyadapt.train.fmllr import identity_transform
 from pyadapt.workflow.adaptation_dir import AdaptationDir
 from pyadapt.workflow.alignments import write_num_jobs
 from pyadapt.workflow.system import SYSTEM_FILES, copy_system
@@ -51,8 +50,7 @@ def run(options: Options) -> None:
             if has_models:
                 add_model(key, adapted.gmms)
             if has_transforms:
-                transform = identity_transform(model.gmms.dim) if adapted.transform is None else adapted.transform
-                add_transform(key, transform.astype(np.float32))
+                add_transform(key, adapted.matrix.astype(np.float32))
             if options.per_speaker_models:
                 folder = out.staged / "speakers" / quote(key, safe="", errors="surrogateescape").replace(".", "%2E")
                 folder.mkdir(parents=True, exist_ok=True)

@@ -58,26 +58,30 @@ class TranscriptLabels:
 
 @dataclass(frozen=True)
 class FirstPassLabels:
-    decoder: Decoder
+    first_decoder: Decoder
+    later_decoder: Decoder  # for the passes after the first
     transitions: Transitions
     posteriors: Posteriors = "best-path"
     nbest: int = 8
 
     def of(self, features: Mapping[str, Array]) -> Labeller:
+        decoders = iter([self.first_decoder])
+
         def label(adapted: Adapted) -> tuple[list[Speech], list[str]]:
-            found = {utt: self._decode(utt, frames, adapted) for utt, frames in features.items()}
+            decoder = next(decoders, self.later_decoder)
+            found = {utt: self._decode(decoder, utt, frames, adapted) for utt, frames in features.items()}
             empty = [utt for utt, speech in found.items() if speech is None]
             return [speech for speech in found.values() if speech], _notes({"empty first pass": empty})
 
         return label
 
-    def _decode(self, utt: str, features: Array, adapted: Adapted) -> Speech | None:
+    def _decode(self, decoder: Decoder, utt: str, features: Array, adapted: Adapted) -> Speech | None:
         if self.posteriors == "best-path":
-            path = self.decoder.best_path(adapted.gmms, adapted.features(features))
+            path = decoder.best_path(adapted.gmms, adapted.features(features))
             return None if path is None else _speech(utt, features, path, self.transitions)
         lattice, scale = (
-            self.decoder.lattice(adapted.gmms, adapted.features(features)),
-            self.decoder.options.acoustic_scale,
+            decoder.lattice(adapted.gmms, adapted.features(features)),
+            decoder.options.acoustic_scale,
         )
         if lattice is None or not lattice.num_arcs:
             return None
