@@ -5,6 +5,7 @@ from pyadapt.support.errors import PyadaptError
 TEXT_BYTES = 2**31
 OBJECT_BYTES = 2**32
 KEY_BYTES = 4096
+SAMPLE_RATE = 10**6
 FEATURE_DIM = 4096
 PHONES = 2**16
 HMM_STATES = 1024

@@ -1,0 +1,69 @@
+"""Where a data directory's utterances lie in its audio: `wav.scp` and `segments`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import parse_float, parse_int, read_table, split_fields
+
+_OVERSHOOT_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Segment:
+    recording: str
+    start: float = 0.0
+    end: float | None = None  # None runs to the end of the recording
+    channel: int | None = None
+    where: str = ""  # file and line, for messages
+
+    def span(self, seconds: float) -> tuple[float, float]:
+        """Start and end within a recording of this length."""
+        if self.start > seconds or (self.end or 0) > seconds + _OVERSHOOT_SECONDS + 1e-6:
+            raise PyadaptError(
+                f"{self.where}: reaches {self.end or self.start:g} s, but recording '{self.recording}' lasts "
+                f"{seconds:g} s; correct the times, or give -1 as the end"
+            )
+        return self.start, min(self.end or seconds, seconds)
+
+
+@dataclass(frozen=True)
+class Recording:
+    source: str  # a path, or a command that ends in |
+    segments: dict[str, Segment]  # by utterance
+
+
+def read_segments(path: Path) -> dict[str, Segment]:
+    table = read_table(path)
+    segments = {}
+    for utt, rest in table.items():
+        where, fields = table.where(utt), split_fields(rest)
+        if len(fields) not in (3, 4):
+            raise PyadaptError(f"{where}: expected 'utterance recording start end', found '{utt} {rest}'; correct it")
+        start, end = parse_float(fields[1], where), parse_float(fields[2], where)
+        if start < 0 or (end <= start and end != -1):
+            raise PyadaptError(f"{where}: runs from {start:g} to {end:g} s; give a start from 0 and a later end, or -1")
+        channel = parse_int(fields[3], where) if len(fields) == 4 else None
+        if channel is not None and channel < 0:
+            raise PyadaptError(f"{where}: has channel {channel}; count channels from 0")
+        segments[utt] = Segment(fields[0], start, None if end == -1 else end, channel, where)
+    return segments
+
+
+def read_recordings(data: DataDir) -> dict[str, Recording]:
+    """The recordings that hold the utterances. Without `segments`, each utterance is a whole recording."""
+    sources = data.table("wav.scp")
+    if data.has("segments"):
+        name, segments = "segments", read_segments(data.path / "segments")
+    else:
+        name, segments = "wav.scp", {utt: Segment(utt) for utt in sources}
+    recordings: dict[str, Recording] = {}
+    for utt in data.utterances_in(segments, name):
+        segment = segments[utt]
+        if segment.recording not in sources:
+            raise PyadaptError(f"{segment.where}: recording '{segment.recording}' is not in {sources.path}; add it")
+        if not sources[segment.recording]:
+            raise PyadaptError(f"{sources.where(segment.recording)}: has an id only; add its file or command")
+        recordings.setdefault(segment.recording, Recording(sources[segment.recording], {})).segments[utt] = segment
+    return recordings
