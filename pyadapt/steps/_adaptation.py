@@ -4,6 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.adapt.essem import Essem, EssemForm, EssemSpace
 from pyadapt.adapt.mllr import MllrForm
 from pyadapt.adapt.registry import DEFAULT_METHOD, METHODS, settings_of
 from pyadapt.steps._framework import StepOptions, option
@@ -22,6 +23,17 @@ class MethodSettings:
     mllr_tau: float | None = option(None, "mllr: frames that the prior is worth; 0 for none (default: 500)", low=0)
     mllr_classes: int | None = option(None, "mllr: leaves of the regression tree (default: 32)", low=1, high=1000)
     mllr_min_count: float | None = option(None, "mllr: frames that a node needs for a transform (default: 1000)", low=0)
+    essem_space: EssemSpace | None = option(None, "essem: pca (the default), the full ensemble, or the best cluster")
+    essem_form: EssemForm | None = option(None, "essem: weights, bias (the default), diagonal, full or bank")
+    essem_components: int | None = option(None, f"essem: components of each space (default: {Essem.components})", low=0)
+    essem_classes: int | None = option(None, f"essem: 1, 2, 4 or 8 regression classes (default: {Essem.classes})")
+    essem_prior_weight: float | None = option(
+        None, f"essem: weight of the prior on the weights; 0 for none (default: {Essem.prior_weight:g})", low=0
+    )
+    essem_tau: float | None = option(
+        None, f"essem: frames that the prior on biases and matrices is worth (default: {Essem.tau:g})", low=0
+    )
+    essem_known: tuple[str, ...] | None = option(None, "essem: spaces that need no estimate, as in speaker=ann")
     fmllr_update_type: FmllrForm | None = option(None, "fmllr: full (the default), diag, offset or none")
     fmllr_tau: float | None = option(None, "fmllr: frames that the prior is worth; 0 for none (default: 500)", low=0)
 
@@ -45,13 +57,3 @@ class AdaptationOptions(MethodSettings, StepOptions):
         for flag in sorted(flags.keys() - used):
             raise PyadaptError(f"--{dashed(flag)}: is not a setting of --method {','.join(self.method)}; leave it out")
         return AdaptationPlan(self.method, flags, self.prior_dir, self.silence_weight, self.passes, self.per_utt)
-
-
-def check_apart(output: Path, *inputs: Path | None) -> None:
-    """An adaptation directory replaces the model and the priors that it finds in its place."""
-    if output.resolve() in [path.resolve() for path in inputs if path]:
-        raise PyadaptError(f"{output}: is both an input and the output; name a new directory for the output")
-    if not (output / "adaptation.npz").exists() and not (output / ".unfinished").exists():
-        for file in (*output.glob("final.mdl"), *(output / f"{name}.npz" for name in METHODS)):
-            if file.exists():
-                raise PyadaptError(f"{output}: holds {file.name}, which would be lost; name a new directory")

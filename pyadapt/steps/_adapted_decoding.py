@@ -1,9 +1,8 @@
 """What `decode_adapted` and `decode_fmllr` share."""
 
-from pyadapt.steps._adaptation import check_apart
 from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_inputs
 from pyadapt.steps._framework import step_output
-from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, write_adaptation
+from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, check_apart, write_adaptation
 from pyadapt.workflow.adapted_decoding import FirstPass, decode_with_first_pass
 from pyadapt.workflow.adapting import AdaptationPlan
 from pyadapt.workflow.decoding import DECODE_FILES

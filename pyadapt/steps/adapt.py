@@ -13,11 +13,11 @@ from pyadapt.adapt.registry import method_class
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.search.align import AlignOptions
-from pyadapt.steps._adaptation import AdaptationOptions, check_apart
+from pyadapt.steps._adaptation import AdaptationOptions
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.workspace import Workspace
-from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, Entry, write_adaptation
+from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, Entry, check_apart, write_adaptation
 from pyadapt.workflow.adapting import AdaptationPlan, StatsJob, adapt_to_stats, adapt_to_transcripts
 from pyadapt.workflow.alignments import has_transforms
 from pyadapt.workflow.corpus import split_corpus
@@ -31,7 +31,9 @@ class Options(AdaptationOptions, JobOptions):
     beam: float = option(10.0, "beam for aligning the transcripts", low=0)
     retry_beam: float = option(40.0, "beam for a second try", low=0)
     max_misfit: float = option(
-        MAX_MISFIT, "take a transcript as wrong if it costs this much log-likelihood per frame, against none", low=0
+        MAX_MISFIT,
+        "take a transcript as wrong if it fits worse than this, where 0 is the best pdf of each frame and 1 the average one",
+        low=0,
     )
     stats: Path | None = option(
         None,

@@ -26,7 +26,15 @@ _INDEX = "adaptation.npz"
 _SHARD_BYTES = 2**23
 _REPORT_COLUMNS = ("speaker", "frames", "method", "objective_before", "objective_after", "fallback")
 
-ADAPTATION_FILES = (_INDEX, "speakers.*.npz", "report.tsv", *SYSTEM_FILES, *(f"{name}.npz" for name in METHODS))
+CMVN_FILE = "cmvn.mat"  # only where `Recognizer.save` wrote the directory
+ADAPTATION_FILES = (
+    _INDEX,
+    CMVN_FILE,
+    "speakers.*.npz",
+    "report.tsv",
+    *SYSTEM_FILES,
+    *(f"{name}.npz" for name in METHODS),
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,16 @@ class ShardWriter:
         settings = {"speakers": self._keys}
         write_stored(self.directory / self._shard, "speakers", _VERSION, self.fingerprint, settings, self._arrays)
         self._arrays, self._keys, self._bytes, self._number = {}, [], 0, self._number + 1
+
+
+def check_apart(output: Path, *inputs: Path | None) -> None:
+    """An adaptation directory replaces the model and the priors that it finds in its place."""
+    if output.resolve() in [path.resolve() for path in inputs if path]:
+        raise PyadaptError(f"{output}: is both an input and the output; name a new directory for the output")
+    if not (output / _INDEX).exists() and not (output / ".unfinished").exists():
+        for file in (*output.glob("final.mdl"), *(output / f"{name}.npz" for name in METHODS)):
+            if file.exists():
+                raise PyadaptError(f"{output}: holds {file.name}, which would be lost; name a new directory")
 
 
 def write_adaptation(

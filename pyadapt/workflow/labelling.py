@@ -23,13 +23,13 @@ from pyadapt.workflow.system import System
 
 Posteriors = Literal["best-path", "nbest", "lattice"]
 
-MAX_MISFIT = 8.0
+MAX_MISFIT = 0.17
+_CHUNK_FRAMES = 2048
 
 
 class TranscriptLabels:
     def __init__(self, system: System, lang: LangDir, options: AlignOptions, max_misfit: float) -> None:
-        """An utterance is left out if its transcript explains it worse than the best pdf of each frame does by more
-        than `max_misfit`, in log-likelihood per frame."""
+        """An utterance is left out if its `misfit` is above `max_misfit`."""
         self._transitions, self._max_misfit = system.model.transitions, max_misfit
         self._compiler = TrainingGraphCompiler(lang.lexicon_fst(), system.tree, self._transitions)
         self._aligner = Aligner(self._transitions, options)
@@ -94,9 +94,14 @@ class FirstPassLabels:
 
 
 def misfit(adapted: Adapted, features: Array, path: Hypothesis) -> float:
-    """How far the path's log-likelihood per frame is under that of each frame's best pdf."""
-    best = log_likelihoods(adapted.gmms, features).max(axis=1).sum(dtype=np.float64)
-    return float(best + path.acoustic_cost) / len(features)
+    """The path's log-likelihood, on a scale from that of each frame's best pdf (0) to that of the average pdf (1).
+    Noise and a poor model move this much less than a wrong transcript does."""
+    best = average = 0.0
+    for start in range(0, len(features), _CHUNK_FRAMES):
+        scores = log_likelihoods(adapted.gmms, features[start : start + _CHUNK_FRAMES])
+        best += float(scores.max(axis=1).sum(dtype=np.float64))
+        average += float(scores.mean(axis=1).sum(dtype=np.float64))
+    return (best + path.acoustic_cost) / (best - average) if best > average else 0.0
 
 
 def list_posterior(paths: list[Hypothesis], acoustic_scale: float) -> Posterior:
