@@ -9,6 +9,7 @@ from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.tables import archive_writer, write_int_vector
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.gmm import Gmms
+from pyadapt.model.training_graph import TrainingGraph
 from pyadapt.model.tree import Tree
 from pyadapt.search.align import Aligner, AlignOptions
 from pyadapt.support.arrays import Array
@@ -27,18 +28,14 @@ class AlignmentTally:
     log_likelihood: float = 0.0
 
 
-class TranscriptAligner:
-    def __init__(
-        self, lang: LangDir, tree: Tree, model: AcousticModel, options: AlignOptions, boost_silence: float = 1.0
-    ) -> None:
-        self._compiler = TrainingGraphCompiler(lang.lexicon_fst(), tree, model.transitions)
+class GraphAligner:
+    def __init__(self, lang: LangDir, model: AcousticModel, options: AlignOptions, boost_silence: float = 1.0) -> None:
         self._aligner = Aligner(model.transitions, options)
         self._gmms = boosted_gmms(model, lang, boost_silence)
         self.tally = AlignmentTally()
 
-    def align(self, utt: str, words: Array, features: Array) -> Array | None:
+    def align_graph(self, utt: str, graph: TrainingGraph | None, features: Array) -> Array | None:
         """Transition ids, (frames,); or None, with the cause in the log."""
-        graph = self._compiler.compile(words)
         best = self._aligner.align(self._gmms, graph, features) if graph else None
         self.tally.retried = self._aligner.retries
         if best is None:
@@ -54,6 +51,17 @@ class TranscriptAligner:
         self.tally.frames += len(features)
         self.tally.log_likelihood -= best.acoustic_cost
         return best.alignment
+
+
+class TranscriptAligner(GraphAligner):
+    def __init__(
+        self, lang: LangDir, tree: Tree, model: AcousticModel, options: AlignOptions, boost_silence: float = 1.0
+    ) -> None:
+        super().__init__(lang, model, options, boost_silence)
+        self._compiler = TrainingGraphCompiler(lang.lexicon_fst(), tree, model.transitions)
+
+    def align(self, utt: str, words: Array, features: Array) -> Array | None:
+        return self.align_graph(utt, self._compiler.compile(words), features)
 
     def align_all(self, corpus: Corpus, features: Iterable[tuple[str, Array]]) -> Iterator[tuple[str, Array, Array]]:
         """Each utterance that aligns, with its features and its alignment."""
