@@ -10,8 +10,12 @@ from pyadapt.support.errors import PyadaptError
 
 DEFAULT_METHOD = "auto"
 METHODS = {
+    "auto": "pyadapt.adapt.auto:Auto",
     "basis-fmllr": "pyadapt.adapt.basis_fmllr:BasisFmllr",
+    "emllr": "pyadapt.adapt.kemllr:Emllr",
+    "essem": "pyadapt.adapt.essem:Essem",
     "fmllr": "pyadapt.adapt.fmllr:Fmllr",
+    "kemllr": "pyadapt.adapt.kemllr:Kemllr",
     "map": "pyadapt.adapt.map:Map",
     "mllr": "pyadapt.adapt.mllr:Mllr",
 }

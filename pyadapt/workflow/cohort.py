@@ -1,0 +1,62 @@
+"""Gather the training speakers that a prior is learnt from, within a fixed amount of memory."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from zlib import crc32
+
+from pyadapt.adapt.holdout import Cohort, Speaker, leading, spread_over
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.support.console import log
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.jobs import Jobs
+from pyadapt.support.tsv import write_tsv
+from pyadapt.workflow.adaptation_setup import AlignedData
+from pyadapt.workflow.alignments import has_transforms, read_transforms
+from pyadapt.workflow.corpus import Corpus
+
+_MOST_SPEAKERS = 1000
+_FRAME_BUDGET = 6_000_000  # for all speakers together
+_MOST_FRAMES = 30_000  # of one speaker
+
+
+def gather_cohort(jobs: Jobs, parts: Sequence[Corpus], aligned: AlignedData, data: DataDir, normalised: bool) -> Cohort:
+    """If `normalised`, a SAT system's features are those after its training transforms, and count as plain ones."""
+    names = sorted({speaker for part in parts for speaker in part.utt2spk.values()})
+    chosen = {names[index] for index in spread_over(len(names), _MOST_SPEAKERS)}
+    if len(chosen) < len(names):
+        log.info("using %d of the %d speakers", len(chosen), len(names))
+    parts = [part.subset([utt for utt, speaker in part.utt2spk.items() if speaker in chosen]) for part in parts]
+    frames = min(_MOST_FRAMES, _FRAME_BUDGET // len(chosen))
+    found = [speaker for job in jobs.run("speakers", _speakers, parts, aligned, frames, normalised) for speaker in job]
+    if len(found) < 2:
+        raise PyadaptError(
+            f"{aligned.ali_dir}: aligns {len(found)} of the speakers of {data.path}, and a prior needs at least 2; "
+            "align that data, or use more speakers"
+        )
+    found.sort(key=lambda speaker: speaker.group)
+    speakers = [replace(speaker, group=data.utt2group[speaker.speech[0].name]) for speaker in found]
+    return Cohort(replace(aligned.setup, si_gmms=None) if normalised else aligned.setup, speakers)
+
+
+def _speakers(corpus: Corpus, aligned: AlignedData, frames: int, normalised: bool) -> list[Speaker]:
+    """Utterances are shuffled by name, so that a speaker's first few are like the rest."""
+    kept_apart = not normalised and (aligned.system.is_sat or has_transforms(aligned.ali_dir))
+    transforms = read_transforms(aligned.ali_dir, corpus) if kept_apart else None
+    speakers = []
+    for name, own in groupby(aligned.speech(corpus, normalised), lambda each: corpus.utt2spk[each.name]):
+        speech = leading(sorted(own, key=lambda each: crc32(each.name.encode())), frames)
+        speakers.append(Speaker(name, speech, transforms.of(speech[0].name, name) if transforms else None))
+    return speakers
+
+
+def write_tuning(directory: Path, rows: Sequence[dict[str, object]]) -> None:
+    """`tuning.tsv`: what was tried on held-out speakers. Each row has a method and a gain; the rest is its settings."""
+    if not rows:
+        return
+    lines = []
+    for row in rows:
+        settings = " ".join(f"{name}={value}" for name, value in row.items() if name not in ("method", "gain"))
+        lines.append((row["method"], settings or "-", row["gain"]))
+    write_tsv(directory / "tuning.tsv", ("method", "settings", "gain"), lines)
