@@ -37,9 +37,10 @@ class Corpus:
     def subset(self, utterances: Collection[str]) -> "Corpus":
         """Those of `utterances` that are here, in this corpus's order."""
         wanted = set(utterances)
-        return self._of([utt for utt in self.utt2spk if utt in wanted])
+        return self.reordered([utt for utt in self.utt2spk if utt in wanted])
 
-    def _of(self, utterances: Sequence[str]) -> "Corpus":
+    def reordered(self, utterances: Sequence[str]) -> "Corpus":
+        """Just `utterances`, in their order."""
         utt2spk = {utt: self.utt2spk[utt] for utt in utterances}
         return replace(
             self,
@@ -51,7 +52,7 @@ class Corpus:
 
     def speakers(self) -> Iterator[tuple[str, "Corpus"]]:
         for speaker, utterances in groupby(self.utt2spk, self.utt2spk.__getitem__):
-            yield speaker, self._of(list(utterances))
+            yield speaker, self.reordered(list(utterances))
 
     def raw_features(self, utt: str) -> Array:
         features = read_matrix_entry(self.feats[utt], utt)
@@ -106,4 +107,14 @@ def split_corpus(data: DataDir, jobs: int, transcripts: dict[str, Array] | None 
     cmvn = data.table("cmvn.scp") if data.has("cmvn.scp") else {}
     whole = Corpus(data.path, 0, raw_dim, data.utt2spk, feats, cmvn, transcripts or {})
     shares = [[utt for utt in share if utt in usable] for share in split_utterances(data, jobs)]
-    return [replace(whole._of(share), number=number) for number, share in enumerate(shares, 1)]
+    return [replace(whole.reordered(share), number=number) for number, share in enumerate(shares, 1)]
+
+
+def join_corpora(parts: Sequence[Corpus]) -> Corpus:
+    whole = replace(parts[0], utt2spk={}, feats={}, cmvn={}, transcripts={})
+    for part in parts:
+        whole.utt2spk.update(part.utt2spk)
+        whole.feats.update(part.feats)
+        whole.cmvn.update(part.cmvn)
+        whole.transcripts.update(part.transcripts)
+    return whole
