@@ -16,6 +16,7 @@ from pyadapt.model.transitions import Transitions
 from pyadapt.support.arrays import Array
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.stored import Stored
+from pyadapt.train.mce import ContestSource
 
 Parameters = dict[str, Array]
 Prior = Stored  # what a train_* step learnt: JSON settings and named arrays
@@ -42,6 +43,8 @@ class Setup:
     si_gmms: Gmms | None = None  # of a SAT system's final.alimdl
     priors: Mapping[str, Prior] = field(default_factory=dict)
     silence_weight: float | None = None  # the user's, which wins over each method's own
+    find_contest: ContestSource | None = None  # only where the speech has transcripts
+    groups: Mapping[str, str] = field(default_factory=dict)  # by utterance: what a hold-out keeps together
 
     @property
     def silent_pdfs(self) -> Array:

@@ -17,6 +17,7 @@ METHODS = {
     "fmllr": "pyadapt.adapt.fmllr:Fmllr",
     "kemllr": "pyadapt.adapt.kemllr:Kemllr",
     "map": "pyadapt.adapt.map:Map",
+    "mcelr": "pyadapt.adapt.mcelr:Mcelr",
     "mllr": "pyadapt.adapt.mllr:Mllr",
 }
 

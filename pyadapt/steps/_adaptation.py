@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.adapt.essem import Essem, EssemForm, EssemSpace
+from pyadapt.adapt.mcelr import Mcelr, McelrForm, McelrStart, Optimizer
 from pyadapt.adapt.mllr import MllrForm
 from pyadapt.adapt.registry import DEFAULT_METHOD, METHODS, settings_of
 from pyadapt.steps._framework import StepOptions, option
@@ -34,6 +35,17 @@ class MethodSettings:
         None, f"essem: frames that the prior on biases and matrices is worth (default: {Essem.tau:g})", low=0
     )
     essem_known: tuple[str, ...] | None = option(None, "essem: spaces that need no estimate, as in speaker=ann")
+    optimizer: Optimizer | None = option(None, "mcelr: quickprop (the default) or gpd")
+    mcelr_form: McelrForm | None = option(
+        None, "mcelr: guarded against overtraining (the default), or the paper's plain"
+    )
+    mcelr_start: McelrStart | None = option(None, "mcelr: mllr (the default), or none, to follow other methods")
+    mcelr_epochs: int | None = option(None, f"mcelr: most passes through the speech (default: {Mcelr.epochs})", low=1)
+    mcelr_rate: float | None = option(None, f"mcelr: size of the first step (default: {Mcelr.rate:g})", low=0)
+    mcelr_pull: float | None = option(None, f"mcelr: pull toward the start (default: {Mcelr.pull:g})", low=0)
+    mcelr_classes: int | None = option(
+        None, f"mcelr: leaves of the regression tree (default: {Mcelr.classes})", low=1, high=1000
+    )
     fmllr_update_type: FmllrForm | None = option(None, "fmllr: full (the default), diag, offset or none")
     fmllr_tau: float | None = option(None, "fmllr: frames that the prior is worth; 0 for none (default: 500)", low=0)
 

@@ -15,6 +15,7 @@ from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.search.align import AlignOptions
 from pyadapt.steps._adaptation import AdaptationOptions
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
+from pyadapt.steps._rivals import RivalOptions
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.workspace import Workspace
 from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, Entry, check_apart, write_adaptation
@@ -27,7 +28,7 @@ from pyadapt.workflow.system import System, load_system
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(AdaptationOptions, JobOptions):
+class Options(RivalOptions, AdaptationOptions, JobOptions):
     beam: float = option(10.0, "beam for aligning the transcripts", low=0)
     retry_beam: float = option(40.0, "beam for a second try", low=0)
     max_misfit: float = option(
@@ -52,6 +53,9 @@ def run(options: Options) -> None:
     lang.check_phones(system.path)
     check_apart(options.adapt_dir, options.model_dir, options.prior_dir)
     plan.adapter(system, lang.silence_phones)
+    if (options.graph_dir or options.lat_dir) and (options.stats or not {"mcelr", "auto"} & set(plan.methods)):
+        raise PyadaptError("--graph-dir and --lat-dir: serve mcelr and auto, without --stats; leave them out")
+    options.rival_plan().check(lang, system)
     with step_output(options, options.adapt_dir, replaces=ADAPTATION_FILES) as out:
         if options.stats:
             entries = _from_stats(options, options.stats, plan, lang, system, out)
@@ -70,7 +74,8 @@ def _from_transcripts(
     data = DataDir(options.data)
     parts = split_corpus(data, options.nj, lang.encode(data.text))
     system.check_features(parts[0].raw_dim, data.path)
-    arguments = system.path, lang, plan, AlignOptions(options.beam, options.retry_beam), options.max_misfit, out.staged
+    alignment, rivals = AlignOptions(options.beam, options.retry_beam), options.rival_plan()
+    arguments = system.path, lang, plan, alignment, options.max_misfit, rivals, data.utt2group, out.staged
     results = list(out.jobs.run("adapt", adapt_to_transcripts, parts, *arguments))
     if not any(aligned for _, aligned in results):
         raise PyadaptError(

@@ -1,7 +1,7 @@
 """The jobs of `adapt`: from transcribed speech, or from statistics."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from pyadapt.support.errors import PyadaptError
 from pyadapt.workflow.adaptation_dir import Entry, ShardWriter
 from pyadapt.workflow.adaptation_setup import make_setup
 from pyadapt.workflow.alignments import read_job_tables
+from pyadapt.workflow.contests import ContestFinder, RivalPlan
 from pyadapt.workflow.corpus import Corpus
 from pyadapt.workflow.labelling import TranscriptLabels
 from pyadapt.workflow.speaker_stats import read_speaker_stats
@@ -74,11 +75,15 @@ def adapt_to_transcripts(
     plan: AdaptationPlan,
     alignment: AlignOptions,
     max_misfit: float,
+    rivals: RivalPlan,
+    groups: dict[str, str],
     output: Path,
 ) -> tuple[list[Entry], int]:
     """The job's speakers, and how many alignments succeeded."""
     system = load_system(model_dir)
     adapter, labels = plan.adapter(system, lang.silence_phones), TranscriptLabels(system, lang, alignment, max_misfit)
+    setup = replace(adapter.setup, find_contest=ContestFinder(rivals, lang, system, corpus.number), groups=groups)
+    adapter = replace(adapter, setup=setup)
     shards = ShardWriter(output, corpus.number, system.model.fingerprint)
     for key, features in plan.units(corpus, system):
         shards.add(key, adapter.adapt(labels.of(features, corpus.transcripts))[0])

@@ -50,7 +50,7 @@ def read_alignments(directory: Path, corpus: Corpus, transitions: Transitions) -
     """The job's alignments, at 4 bytes a frame. Utterances that did not align are absent."""
     alignments = read_job_tables(directory, "ali.{}.gz", read_int_vector, corpus.utt2spk, corpus.number)
     for utt, ids in alignments.items():
-        if len(ids) and not (ids.min() >= 1 and ids.max() <= transitions.num_ids and _is_a_path(ids, transitions)):
+        if len(ids) and not (ids.min() >= 1 and ids.max() <= transitions.num_ids and is_a_path(ids, transitions)):
             raise PyadaptError(
                 f"{directory}: the alignment of '{utt}' is not a path through this model's {transitions.num_ids} "
                 "transitions, so it comes from another model; align again with this one"
@@ -58,7 +58,7 @@ def read_alignments(directory: Path, corpus: Corpus, transitions: Transitions) -
     return {utt: ids for utt, ids in alignments.items() if len(ids)}
 
 
-def _is_a_path(ids: Array, transitions: Transitions) -> bool:
+def is_a_path(ids: Array, transitions: Transitions) -> bool:
     """A self-loop follows a transition of its own state."""
     states, loops = transitions.state_of[ids], transitions.is_self_loop[ids]
     return not loops[0] and bool((states[1:] == states[:-1])[loops[1:]].all())

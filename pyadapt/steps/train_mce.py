@@ -1,0 +1,56 @@
+"""Move a model's means so that it makes fewer errors on its training data (minimum classification error).
+
+<dir> is an ordinary model directory with the tree and alignments of <ali-dir>, so that model's graphs serve it too.
+loss.tsv has the loss after each epoch.
+"""
+
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_file import write_model_file
+from pyadapt.steps._framework import JobOptions, argument, option, step_output
+from pyadapt.steps._rivals import RivalOptions
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.tsv import write_tsv
+from pyadapt.workflow.adaptation_setup import AlignedData
+from pyadapt.workflow.corpus import split_corpus
+from pyadapt.workflow.mce_training import MceSchedule, train_means
+from pyadapt.workflow.system import SYSTEM_FILES, copy_system
+
+_ALIGNMENT_FILES = ("ali.*.gz", "trans.*", "num_jobs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(RivalOptions, JobOptions):
+    epochs: int = option(6, "passes through the data", low=1)
+    rate: float = option(0.5, "size of the first step, relative to a maximum-likelihood step", low=0)
+    pull: float = option(0.25, "how strongly the means are held to their start; 0 for not at all", low=0)
+    tau: float = option(20.0, "frames added to each Gaussian's count, so that rare ones move less", low=1e-3)
+
+    data: Path = argument("data directory with features and transcripts")
+    lang: Path = argument("lang directory")
+    ali_dir: Path = argument("its alignments, beside the model to start from")
+    dir: Path = argument("directory for the new model")
+
+
+def run(options: Options) -> None:
+    if options.dir.resolve() == options.ali_dir.resolve():
+        raise PyadaptError(f"{options.dir}: is both <ali-dir> and the output; name a new directory for the output")
+    data, lang, rivals = DataDir(options.data), LangDir(options.lang), options.rival_plan()
+    aligned = AlignedData(options.ali_dir, lang.silence_phones)
+    system = aligned.system
+    lang.check_phones(system.path)
+    rivals.check(lang, system)
+    parts = split_corpus(data, options.nj, lang.encode(data.text))
+    system.check_features(parts[0].raw_dim, data.path)
+    schedule = MceSchedule(options.epochs, options.rate, options.pull, options.tau)
+    with step_output(options, options.dir, replaces=(*SYSTEM_FILES, *_ALIGNMENT_FILES)) as out:
+        gmms, losses = train_means(out, parts, aligned, lang, rivals, schedule)
+        copy_system(system.path, out.staged)
+        for path in (path for pattern in _ALIGNMENT_FILES for path in system.path.glob(pattern)):
+            shutil.copyfile(path, out.staged / path.name)
+        write_model_file(out.staged / "final.mdl", replace(system.model, gmms=gmms))
+        write_tsv(out.staged / "loss.tsv", ("epoch", "loss"), enumerate(f"{loss:.6f}" for loss in losses))
