@@ -124,10 +124,10 @@ class Evidence:
             return MeanStats(touched, self.totals.occupancy[touched], self.totals.first[touched])
         posterior = self.gaussians
         occupancy = np.bincount(posterior.ids, posterior.weights, len(self.adapted.gmms.means))
-        touched = occupancy > 0
-        rows = np.where(touched, np.cumsum(touched) - 1, -1)
-        first = _sum_frames(int(touched.sum()), rows[posterior.ids], posterior.frames, posterior.weights, self.features)
-        return MeanStats(np.flatnonzero(touched), occupancy[touched], first)
+        touched, rows = np.flatnonzero(occupancy > 0), np.full(len(occupancy), -1)
+        rows[touched] = np.arange(len(touched))
+        first = _sum_frames(len(touched), rows[posterior.ids], posterior.frames, posterior.weights, self.features)
+        return MeanStats(touched, occupancy[touched], first)
 
     @cached_property
     def fmllr_stats(self) -> FmllrStats:

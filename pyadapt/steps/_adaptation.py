@@ -60,7 +60,7 @@ class AdaptationOptions(MethodSettings, StepOptions):
     passes: int = option(1, "times to label the speech and estimate; a SAT model gets one more, of fMLLR", low=1)
     silence_weight: float | None = option(None, "weight of silence frames (default: 0.01 for fMLLR, else 1)", low=0)
 
-    def plan(self) -> AdaptationPlan:
+    def adaptation_plan(self) -> AdaptationPlan:
         if not self.method:
             raise PyadaptError(f"--method: is empty; give one of {', '.join(sorted(METHODS))}")
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(MethodSettings)}

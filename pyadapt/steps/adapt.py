@@ -33,7 +33,7 @@ class Options(RivalOptions, AdaptationOptions, JobOptions):
     retry_beam: float = option(40.0, "beam for a second try", low=0)
     max_misfit: float = option(
         MAX_MISFIT,
-        "take a transcript as wrong if it fits worse than this, where 0 is the best pdf of each frame and 1 the average one",
+        "drop transcripts that fit worse than this: 0 is each frame's best pdf, and 1 the average pdf",
         low=0,
     )
     stats: Path | None = option(
@@ -49,7 +49,7 @@ class Options(RivalOptions, AdaptationOptions, JobOptions):
 
 
 def run(options: Options) -> None:
-    plan, lang, system = options.plan(), LangDir(options.lang), load_system(options.model_dir)
+    plan, lang, system = options.adaptation_plan(), LangDir(options.lang), load_system(options.model_dir)
     lang.check_phones(system.path)
     check_apart(options.adapt_dir, options.model_dir, options.prior_dir)
     plan.adapter(system, lang.silence_phones)

@@ -32,4 +32,4 @@ def run(options: Options) -> None:
     first = FirstPass(
         replace(options.search, beam=beam, max_active=options.first_max_active), options.posteriors, options.nbest
     )
-    decode_in_passes(options, load_system(options.model_dir), options.plan(), first)
+    decode_in_passes(options, load_system(options.model_dir), options.adaptation_plan(), first)
