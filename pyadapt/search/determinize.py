@@ -16,7 +16,7 @@ from pyadapt.support.kernels import kernel
 
 # Work is counted in input arcs visited and frames written, and bounds both time and memory.
 _WORK_PER_INPUT_ARC = 30
-_WORK_ALWAYS_ALLOWED = 2_000_000
+_WORK_ALWAYS_ALLOWED = 5_000_000
 _COST_STEPS = 1024.0  # states whose pending costs agree to one over this are merged, as in Kaldi
 _BASE = 0x2545F4914F6CDD1D  # of the hashes, which wrap at 64 bits
 

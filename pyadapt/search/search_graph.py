@@ -33,7 +33,7 @@ def search_graph(fst: Fst, transitions: Transitions) -> SearchGraph:
     """Raises ValueError, with the cause, for a graph that cannot be searched with this model."""
     usable = np.isfinite(fst.arcs["cost"])
     arcs, sources = fst.arcs[usable], fst.sources[usable]
-    if (largest := arcs["ilabel"].max(initial=0)) > transitions.num_ids:
+    if (largest := fst.arcs["ilabel"].max(initial=0)) > transitions.num_ids:
         raise ValueError(f"it uses transition {largest}, and the model has {transitions.num_ids}")
     silent = arcs["ilabel"] == 0
     order = _epsilon_order(offsets_of(np.bincount(sources[silent], minlength=fst.num_states)), arcs["dest"][silent])
