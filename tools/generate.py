@@ -1,0 +1,60 @@
+"""Write the files that follow from the steps: `steps_py/*.sh` and `docs/steps.md`. Run it after changing a step."""
+
+import importlib
+from pathlib import Path
+from types import ModuleType
+
+from pyadapt.cli import step_summaries
+from pyadapt.steps._framework.fields import dashed, declared
+from pyadapt.steps._framework.help import meaning, shown_default, usage
+from pyadapt.steps._framework.scripts import step_script
+
+ROOT = Path(__file__).parent.parent
+COMMON = ("encoding", "nj", "cmd")
+INTRODUCTION = """# Steps
+
+<!-- Written by tools/generate.py from the steps' own declarations. -->
+
+Each `pyadapt foo-bar` is also `steps_py/foo_bar.sh`. Options come first, as `--name value`, with booleans as `true` or
+`false`. A step with a Kaldi namesake has that script's arguments and defaults. An option that is not listed is an error.
+A refused option is accepted only at Kaldi's default value, where it changes nothing.
+
+| option | steps | meaning |
+|---|---|---|
+| `--config FILE` | all | `name=value` lines; the command line wins over them |
+| `--encoding NAME` | all | code page of input text that is not Unicode, such as `cp1252` |
+| `--nj N` | those marked *jobs* | number of jobs; results do not depend on it |
+| `--cmd CMD` | those marked *jobs* | `local`, `slurm`, or your own `run.pl`, `queue.pl` or `slurm.pl` ([cluster.md](cluster.md)) |
+"""
+
+
+def cell(text: str) -> str:
+    return text.replace("|", "\\|").replace("<", "&lt;").replace("*", "\\*")
+
+
+def section(name: str, step: ModuleType) -> str:
+    options = declared(step.Options, positional=False)
+    jobs = " *jobs*" if any(field.name == "cmd" for field in options) else ""
+    lines = [f"## {name}", "", f"`{usage(step)}`{jobs}", "", cell((step.__doc__ or "").strip()), ""]
+    lines += ["| argument or option | default | meaning |", "|---|---|---|"]
+    lines += [f"| `<{dashed(field.name)}>` | | {cell(meaning(field))} |" for field in declared(step.Options, True)]
+    for field in options:
+        if field.name not in COMMON:
+            default = f"`{shown_default(field)}`" if shown_default(field) else ""
+            lines.append(f"| `--{dashed(field.name)}` | {default} | {cell(meaning(field))} |")
+    lines += [f"| `--{dashed(key)}` | refused | {cell(each.reason)} |" for key, each in step.Options.refused.items()]
+    return "\n".join(lines) + "\n"
+
+
+def generated() -> dict[Path, str]:
+    modules = {name: name.replace("-", "_") for name in step_summaries()}
+    sections = [section(name, importlib.import_module(f"pyadapt.steps.{module}")) for name, module in modules.items()]
+    index = " · ".join(f"[{name}](#{name})" for name in modules) + "\n"
+    scripts = {ROOT / "steps_py" / f"{module}.sh": step_script(name) for name, module in modules.items()}
+    return scripts | {ROOT / "docs/steps.md": "\n".join([INTRODUCTION, index, *sections])}
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, "utf-8")
+        path.chmod(0o755 if path.suffix == ".sh" else 0o644)
