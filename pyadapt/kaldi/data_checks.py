@@ -12,6 +12,8 @@ from pyadapt.support.errors import PyadaptError
 from pyadapt.support.text import Table, parse_float, read_text, split_fields
 
 _RESERVED_WORDS = frozenset({"<s>", "</s>", "#0"})
+# Other utt2* and spk2* files are notes of the user's, and may have gaps.
+_COMPLETE = ("utt2dur", "utt2num_frames", "utt2uniq", "utt2group", "spk2gender")
 _FIX = "run fix_data_dir.sh"
 
 
@@ -40,6 +42,8 @@ def check_data(data: DataDir, tables: Mapping[str, Table]) -> None:
 def _check_coverage(data: DataDir, tables: Mapping[str, Table]) -> None:
     files = DataFiles(tables)
     for name, table in tables.items():
+        if name.startswith(("utt2", "spk2")) and name not in _COMPLETE:
+            continue
         kind = key_of(name)
         needed = dict.fromkeys(files.key(utt, kind) for utt in data.utt2spk)
         if missing := [key for key in needed if key not in table]:
