@@ -1,7 +1,6 @@
 """The `pyadapt` command. It imports only the step that it runs, so that help is instant."""
 
 import difflib
-import errno
 import importlib
 import io
 import signal
@@ -10,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pyadapt
-from pyadapt.support.errors import PyadaptError
+from pyadapt.support.errors import FULL_DISK, PyadaptError
 from pyadapt.support.threads import use_one_blas_thread
 
 
@@ -67,7 +66,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; use fewer jobs, narrower beams or shorter utterances"
     if isinstance(error, OSError):
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in FULL_DISK
         mend = "free some space and run the step again" if full else "check the path and its permissions"
         return f"{error.filename or 'the output'}: {error.strerror or error}; {mend}"
     return str(error)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pyadapt.support import bundle
 from pyadapt.support.console import log, log_to_file
-from pyadapt.support.errors import PyadaptError
+from pyadapt.support.errors import FULL_DISK, PyadaptError
 from pyadapt.support.text import legacy_encoding
 
 
@@ -34,7 +34,8 @@ class Task:
         return self.file("done").exists()
 
     def execute(self) -> bool:
-        """Leave a `.done` file with the result. On bad input leave an `.error` file with the message."""
+        """Leave a `.done` file with the result. On bad input leave an `.error` file with the message; on a full
+        disk, which has no room for one, an empty `.error` file."""
         with log_to_file(self.log, "a"):
             try:
                 function, directory, encoding, arguments, keywords = bundle.load(self.shared)
@@ -49,6 +50,9 @@ class Task:
                 return False
             except OSError as error:
                 log.error("%s", error)
+                if error.errno in FULL_DISK:
+                    with suppress(OSError):
+                        self.file("error").touch()
                 return False
             except Exception:
                 log.error("%s", traceback.format_exc())
@@ -58,6 +62,8 @@ class Task:
 
     def failure(self, how: str) -> PyadaptError:
         if self.file("error").exists():
+            if not self.file("error").stat().st_size:
+                return PyadaptError(f"job {self.number} filled the disk; free some space and run the step again")
             return PyadaptError(f"{bundle.load(self.file('error'))} (log: {self.log})")
         tail = self.log.read_text("utf-8", "replace").strip().splitlines()[-20:] if self.log.exists() else []
         return PyadaptError(
