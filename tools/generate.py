@@ -16,15 +16,15 @@ INTRODUCTION = """# Steps
 <!-- Written by tools/generate.py from the steps' own declarations. -->
 
 Each `pyadapt foo-bar` is also `steps_py/foo_bar.sh`. Options come first, as `--name value`, with booleans as `true` or
-`false`. A step with a Kaldi namesake has that script's arguments and defaults. An option that is not listed is an error.
-A refused option is accepted only at Kaldi's default value, where it changes nothing.
+`false`. A step with a Kaldi namesake has that script's arguments and defaults. An option that is not listed is an
+error. A refused option is accepted only at Kaldi's default value, where it changes nothing.
 
 | option | steps | meaning |
 |---|---|---|
 | `--config FILE` | all | `name=value` lines; the command line wins over them |
 | `--encoding NAME` | all | code page of input text that is not Unicode, such as `cp1252` |
 | `--nj N` | those marked *jobs* | number of jobs; results do not depend on it |
-| `--cmd CMD` | those marked *jobs* | `local`, `slurm`, or your own `run.pl`, `queue.pl` or `slurm.pl` ([cluster.md](cluster.md)) |
+| `--cmd CMD` | those marked *jobs* | `local`, `slurm`, or your `run.pl` or `queue.pl` ([cluster.md](cluster.md)) |
 """
 
 

@@ -1,6 +1,7 @@
 """Write one file under a temporary name, and rename it at the end."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,3 +17,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def is_temporary(path: Path) -> bool:
+    return re.match(r"\.[0-9]+\.tmp\.", path.name) is not None

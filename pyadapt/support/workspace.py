@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pyadapt.support import bundle
+from pyadapt.support.atomic import is_temporary
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.jobs import Jobs
 
@@ -74,7 +75,7 @@ def open_workspace(
 
 def _publish(staged: Path, path: Path, replaces: Sequence[str]) -> None:
     # Temporary files here were left by killed writers.
-    files = sorted(file for file in staged.rglob("*") if not file.is_dir() and ".tmp." not in file.name)
+    files = sorted(file for file in staged.rglob("*") if not file.is_dir() and not is_temporary(file))
     targets = {path / file.relative_to(staged): file for file in files}
     for target in targets:
         target.parent.mkdir(parents=True, exist_ok=True)
