@@ -1,6 +1,7 @@
 """A model directory: the model, its tree, and how its features are made."""
 
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from pyadapt.features.cmvn import CmvnOptions
 from pyadapt.features.context import DeltaOptions, SpliceOptions
+from pyadapt.features.mfcc import MFCC_SETTINGS
 from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.cpda_file import CPDA_FILE, is_cpda_directory, read_cpda, write_cpda
 from pyadapt.kaldi.files import read_array, write_array
@@ -25,7 +27,7 @@ from pyadapt.support.workspace import check_finished
 T = TypeVar("T")
 
 FEATURE_FILES = ("cmvn_opts", "delta_opts", "splice_opts", "final.mat", "full.mat", CPDA_FILE)
-SYSTEM_FILES = ("final.mdl", "final.alimdl", "final.occs", "tree", "phones.txt", *FEATURE_FILES)
+SYSTEM_FILES = ("final.mdl", "final.alimdl", "final.occs", "tree", "phones.txt", str(MFCC_SETTINGS), *FEATURE_FILES)
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,8 @@ def write_system(
     write_pipeline(path, pipeline, model.fingerprint)
 
 
-def copy_system(source: Path, target: Path) -> None:
-    for name in SYSTEM_FILES:
+def copy_system(source: Path, target: Path, names: Sequence[str | Path] = SYSTEM_FILES) -> None:
+    for name in names:
         if (source / name).exists():
+            (target / name).parent.mkdir(exist_ok=True)
             shutil.copyfile(source / name, target / name)

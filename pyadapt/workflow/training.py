@@ -9,6 +9,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
+from pyadapt.features.mfcc import MFCC_SETTINGS
 from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.model.acoustic import AcousticModel
@@ -28,7 +29,7 @@ from pyadapt.workflow import training_passes as passes
 from pyadapt.workflow.aligning import report_alignment
 from pyadapt.workflow.alignments import write_num_jobs
 from pyadapt.workflow.corpus import Corpus
-from pyadapt.workflow.system import SYSTEM_FILES, System
+from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system
 from pyadapt.workflow.training_loop import Schedule, TrainingState, run_em, write_trained
 from pyadapt.workflow.training_shard import INITIAL, Kind, Shard
 
@@ -91,6 +92,7 @@ class Trainer:
         write_trained(self.out, state, alignment_model)
         write_num_jobs(self.out.staged, len(self.parts))
         shutil.copyfile(self.lang.path / "phones.txt", self.out.staged / "phones.txt")
+        copy_system(self.parts[0].path, self.out.staged, [MFCC_SETTINGS])  # for those who bring the model audio
 
     def shards(self, iteration: int = 0) -> list[Shard]:
         """As they are before this iteration."""
