@@ -10,7 +10,7 @@ pyadapt prepare-corpus --corpus "$corpus" an4 data/manifests
 corpus=${corpus:-download/an4}
 
 for part in train test; do
-  pyadapt import-lhotse --part $part data/manifests data/$part
+  pyadapt import-data --part $part data/manifests data/$part
   pyadapt make-mfcc --nj "$nj" --cmd "$cmd" data/$part exp/make_mfcc/$part mfcc
   pyadapt compute-cmvn-stats data/$part exp/make_mfcc/$part mfcc
   pyadapt validate-data-dir data/$part

@@ -6,7 +6,8 @@ With no lexicon, the units are the letters of the words in <data>, in any alphab
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.lexicons import SILENCE, SPOKEN_NOISE, read_lexicon, spell, write_dictionary
+from pyadapt.corpora.lexicons import SILENCE, SPOKEN_NOISE, Entry, read_lexicon, spell, write_dictionary
+from pyadapt.kaldi.arpa import read_arpa
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import RESERVED_WORDS
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
@@ -20,6 +21,7 @@ _MOST_LETTERS = 500
 @dataclass(frozen=True, kw_only=True)
 class Options(StepOptions):
     lexicon: Path | None = option(None, "file of a word and its phones a line; CMUdict's form is read too")
+    lm: Path | None = option(None, "ARPA language model whose words are spelled too, if there is no lexicon")
     data: Path = argument("data directory with transcripts")
     dict_dir: Path = argument("dictionary directory to write")
 
@@ -27,7 +29,7 @@ class Options(StepOptions):
 def run(options: Options) -> None:
     text = options.data / "text"
     words = {word for transcript in DataDir(options.data).text.values() for word in transcript}
-    lexicon = read_lexicon(options.lexicon) if options.lexicon else [(word, spell(word)) for word in words]
+    lexicon = read_lexicon(options.lexicon) if options.lexicon else _spelled(words, options.lm)
     if reserved := {word for word, _ in lexicon if word in RESERVED_WORDS}:
         log.warning("%s: left out the reserved words %s", options.lexicon or text, some(sorted(reserved)))
         lexicon = [entry for entry in lexicon if entry[0] not in reserved]
@@ -47,3 +49,13 @@ def run(options: Options) -> None:
         len(units),
         "phones" if options.lexicon else "letters",
     )
+
+
+def _spelled(words: set[str], lm: Path | None) -> list[Entry]:
+    lexicon = [(word, spell(word)) for word in words]
+    if lm:
+        # A word with a letter that nobody spoke has no model. format_lm.sh reports what the lexicon lacks.
+        spoken = {letter for _, letters in lexicon for letter in letters} - {SILENCE, SPOKEN_NOISE}
+        others = [(word, spell(word)) for (word,) in read_arpa(lm)[0] if word not in words]
+        lexicon += [entry for entry in others if entry[0] not in RESERVED_WORDS and spoken.issuperset(entry[1])]
+    return lexicon

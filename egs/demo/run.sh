@@ -1,0 +1,1 @@
+../../pyadapt/recipes/demo.sh

@@ -1,0 +1,1 @@
+../pyadapt/recipes/parse_options.sh

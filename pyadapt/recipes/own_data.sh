@@ -1,0 +1,89 @@
+#!/usr/bin/env bash
+# Train a recogniser on your own speech, adapt it to held-out speakers, and report its errors.
+# usage: run.sh [--data PATH] [--lexicon FILE] [--lm FILE] [--stage N] [--stop-stage N] [--nj N]
+#   --data     a Kaldi data directory, Lhotse manifests, or a folder with a subfolder of audio for each speaker
+#              and a transcript (.txt or .lab) beside each file
+#   --lexicon  a word and its phones on each line, or a Kaldi dictionary directory; without one, letters are the units
+#   --lm       an ARPA language model; without one, a bigram is estimated from the training transcripts
+#   --test-share 0.2   share of the speakers to hold out
+#   --adapt-seconds 5  speech of each held-out speaker to adapt with; the rest is recognised
+#   --encoding NAME    code page of text that is not Unicode
+set -euo pipefail
+cd "$(dirname "$0")"
+. ./path.sh
+. ./cmd.sh
+
+data=@data@
+lexicon=@lexicon@
+lm=@lm@
+encoding=@encoding@
+oov="<UNK>" # must be a word of a dictionary directory given as --lexicon
+test_share=0.2
+adapt_seconds=5
+stage=0
+stop_stage=99
+nj=@nj@
+. local/parse_options.sh
+
+data=$(from_caller "$data") lexicon=$(from_caller "$lexicon") lm=$(from_caller "$lm")
+train=(--nj "$nj" --cmd "$train_cmd")
+decode=(--nj "$nj" --cmd "$decode_cmd" --acwt 0.0667 --beam 16 --lattices false)
+
+if in_stage 0 "Read the data, and compute features"; then
+  if [ -z "$data" ]; then
+    echo "$0: error: no data is named; give --data PATH" >&2
+    exit 1
+  fi
+  steps_py/import_data.sh --encoding "$encoding" "$data" data/all
+  if [ ! -f data/all/feats.scp ]; then
+    steps_py/suggest_settings.sh mfcc data/all | cat - conf/mfcc.conf >data/mfcc.conf # later lines win
+    steps_py/make_mfcc.sh "${train[@]}" --mfcc-config data/mfcc.conf data/all exp/make_mfcc mfcc
+  fi
+  steps_py/compute_cmvn_stats.sh data/all exp/make_mfcc mfcc
+  steps_py/fix_data_dir.sh data/all
+fi
+
+if in_stage 1 "Hold out speakers"; then
+  steps_py/hold_out.sh --share "$test_share" data/all data/train data/test
+  steps_py/subset_data_dir.sh --first-seconds "$adapt_seconds" data/test data/test_adapt
+  steps_py/subset_data_dir.sh --after-seconds "$adapt_seconds" data/test data/test_eval
+fi
+
+if in_stage 2 "Prepare the lexicon and the language model"; then
+  dict=$lexicon
+  if [ ! -d "$dict" ]; then
+    dict=data/local/dict
+    steps_py/prepare_dict.sh --encoding "$encoding" --lexicon "$lexicon" --lm "$lm" data/train $dict
+  fi
+  steps_py/prepare_lang.sh --encoding "$encoding" "$dict" "$oov" data/local/lang data/lang
+  if [ -z "$lm" ]; then
+    lm=data/local/lm.arpa
+    steps_py/train_lm.sh data/train data/lang $lm
+  fi
+  steps_py/format_lm.sh --encoding "$encoding" data/lang "$lm" "$dict/lexicon.txt" data/lang
+fi
+
+if in_stage 3 "Train monophones, then triphones with LDA and MLLT"; then
+  # Replace these two lines by three numbers to choose the sizes yourself.
+  sizes=$(steps_py/suggest_settings.sh sizes data/train)
+  read -r mono_gaussians leaves gaussians <<<"$sizes"
+  steps_py/train_mono.sh "${train[@]}" --totgauss "$mono_gaussians" data/train data/lang exp/mono
+  steps_py/train_deltas.sh "${train[@]}" "$leaves" "$gaussians" data/train data/lang exp/mono exp/tri1
+  steps_py/train_lda_mllt.sh "${train[@]}" "$leaves" "$gaussians" data/train data/lang exp/tri1 exp/tri2
+  steps_py/mkgraph.sh data/lang exp/tri2 exp/tri2/graph
+fi
+
+if in_stage 4 "Find the adaptation that suits the training speakers"; then
+  steps_py/train_auto.sh "${train[@]}" data/train data/lang exp/tri2 exp/tri2_prior
+fi
+
+if in_stage 5 "Recognise the held-out speakers, before and after adapting to them"; then
+  steps_py/decode.sh "${decode[@]}" exp/tri2/graph data/test_eval exp/tri2/decode_unadapted
+  steps_py/adapt.sh "${train[@]}" --prior-dir exp/tri2_prior data/test_adapt data/lang exp/tri2 exp/tri2/adapt
+  steps_py/decode.sh "${decode[@]}" --adapt-dir exp/tri2/adapt exp/tri2/graph data/test_eval exp/tri2/decode_adapted
+fi
+
+if in_stage 6 "Word error rates"; then
+  steps_py/compare.sh unadapted=exp/tri2/decode_unadapted adapted=exp/tri2/decode_adapted
+  steps_py/report.sh exp
+fi
