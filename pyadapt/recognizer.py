@@ -177,6 +177,8 @@ def _from_samples(samples: Array, config: MfccConfig) -> Audio:
         raise PyadaptError(
             f"the samples are {samples.dtype} of shape {samples.shape}; give one channel, int16 or float"
         )
+    if not np.abs(samples, dtype=np.float64).max(initial=0) <= 2**15:
+        raise PyadaptError("the samples hold NaN or huge values; scale them to -1 to 1")
     scaled = samples.astype(np.float32) * (1 if samples.dtype == np.int16 else 2**15)
     return Audio("the array of samples", scaled[:, None], round(config.sample_frequency))
 

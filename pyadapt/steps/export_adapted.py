@@ -33,8 +33,7 @@ class Options(StepOptions):
 def run(options: Options) -> None:
     source = AdaptationDir(options.adapt_dir)
     model, keys = source.system.model, sorted(source)
-    if (options.out_dir / "ali.1.gz").exists():
-        raise PyadaptError(f"{options.out_dir}: holds alignments, whose transforms would be lost; name a new directory")
+    _check_output(options.out_dir)
     has_models = any(source.adapted(key).gmms is not model.gmms for key in keys)
     has_transforms = not has_models or any(source.adapted(key).transform is not None for key in keys)
     replaces = ("models.ark", "trans.*", "num_jobs", "speakers/*/final.mdl", *SYSTEM_FILES)
@@ -57,3 +56,11 @@ def run(options: Options) -> None:
                 write_model_file(folder / "final.mdl", replace(model, gmms=adapted.gmms))
     names = ["models.ark"] * has_models + ["trans.1"] * has_transforms
     log.info("wrote %d entries to %s in %s", len(keys), " and ".join(names), options.out_dir)
+
+
+def _check_output(directory: Path) -> None:
+    """Only an earlier export may be replaced."""
+    names = {file.name for file in directory.glob("*")}
+    exported = names & {"models.ark", "trans.1"} and not names & {"ali.1.gz", "lat.1.gz", "adaptation.npz"}
+    if names & {"final.mdl", "trans.1"} and not exported and not (directory / ".unfinished").exists():
+        raise PyadaptError(f"{directory}: holds a model or transforms, which would be lost; name a new directory")
