@@ -12,6 +12,7 @@ from pyadapt.model.gmm import Gmms
 from pyadapt.model.training_graph import TrainingGraph
 from pyadapt.model.tree import Tree
 from pyadapt.search.align import Aligner, AlignOptions
+from pyadapt.search.evidence import Evidence
 from pyadapt.support.arrays import Array
 from pyadapt.support.console import log, some
 from pyadapt.support.errors import PyadaptError
@@ -34,9 +35,11 @@ class GraphAligner:
         self._gmms = boosted_gmms(model, lang, boost_silence)
         self.tally = AlignmentTally()
 
-    def align_graph(self, utt: str, graph: TrainingGraph | None, features: Array) -> Array | None:
+    def align_graph(
+        self, utt: str, graph: TrainingGraph | None, features: Array, evidence: Evidence | None = None
+    ) -> Array | None:
         """Transition ids, (frames,); or None, with the cause in the log."""
-        best = self._aligner.align(self._gmms, graph, features) if graph else None
+        best = self._aligner.align(self._gmms, graph, features, evidence) if graph else None
         self.tally.retried = self._aligner.retries
         if best is None:
             cause = "no path within the beam reaches the end"

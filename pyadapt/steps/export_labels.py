@@ -1,0 +1,95 @@
+"""Write alignments as time marks, in CTM and as TextGrids for Praat.
+
+Writes words.ctm, phones.ctm and textgrid/, any of which train-ve takes as --labels. CTM times count from the start of
+the utterance. With segments, a TextGrid covers a whole recording, unless its segments overlap.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import get_args
+from urllib.parse import quote
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_file import read_model_file
+from pyadapt.kaldi.recordings import read_segments
+from pyadapt.labels.columns import ctm_lines
+from pyadapt.labels.marks import Mark, Unit
+from pyadapt.labels.textgrid import textgrid_lines
+from pyadapt.steps._framework import StepOptions, argument, step_output
+from pyadapt.support.console import log, some
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import write_lines
+from pyadapt.workflow.alignments import read_alignments
+from pyadapt.workflow.corpus import split_corpus
+from pyadapt.workflow.time_marks import AlignmentMarks, read_frame_shift
+
+Tiers = dict[str, list[Mark]]
+_TIERS = ("words", "phones")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(StepOptions):
+    data: Path = argument("data directory that was aligned")
+    lang: Path = argument("lang directory")
+    ali_dir: Path = argument("directory with ali.N.gz and final.mdl")
+    dir: Path = argument("directory for the labels")
+
+
+def run(options: Options) -> None:
+    data, lang = DataDir(options.data), LangDir(options.lang)
+    lang.check_phones(options.ali_dir)
+    transitions = read_model_file(options.ali_dir / "final.mdl").transitions
+    (corpus,) = split_corpus(data, 1, lang.encode(data.text))
+    alignments = read_alignments(options.ali_dir, corpus, transitions)
+    if not alignments:
+        raise PyadaptError(f"{options.ali_dir}: has no alignment of any utterance of {data.path}; run align-si on it")
+    if missing := [utt for utt in corpus.utt2spk if utt not in alignments]:
+        log.warning("%d utterances have no alignment, and get no labels: %s", len(missing), some(missing))
+    marks = AlignmentMarks(lang, transitions, read_frame_shift(data), options.ali_dir)
+
+    def tiers_of(utt: str) -> Tiers:
+        return {
+            f"{unit}s": marks.of(unit, utt, alignments[utt], corpus.transcripts[utt], data.text[utt])
+            for unit in get_args(Unit)
+        }
+
+    with step_output(options, options.dir, replaces=("textgrid/*.TextGrid",)) as out:
+        for tier in _TIERS:
+            lines = (line for utt in sorted(alignments) for line in ctm_lines(utt, tiers_of(utt)[tier]))
+            write_lines(out.staged / f"{tier}.ctm", lines)
+        (out.staged / "textgrid").mkdir(exist_ok=True)
+        for recording, starts in _recordings(data, sorted(alignments)).items():
+            for key, tiers in _grids(recording, [(utt, start, tiers_of(utt)) for start, utt in sorted(starts)]):
+                name = "".join(quote(each, safe="") if each in "%/\\" else each for each in key)
+                name = "%2E" + name[1:] if name.startswith(".") else name
+                write_lines(out.staged / f"textgrid/{name}.TextGrid", textgrid_lines(tiers, tiers["phones"][-1].end))
+    log.info("wrote the labels of %d utterances to %s", len(alignments), options.dir)
+
+
+def _recordings(data: DataDir, utterances: list[str]) -> dict[str, list[tuple[float, str]]]:
+    segments = read_segments(data.path / "segments") if data.has("segments") else {}
+    recordings: dict[str, list[tuple[float, str]]] = {}
+    for utt in utterances:
+        # A name that is also an utterance's would be read back as that utterance.
+        whole = utt in segments and segments[utt].recording not in data.utt2spk
+        recording, start = (segments[utt].recording, segments[utt].start) if whole else (utt, 0.0)
+        recordings.setdefault(recording, []).append((start, utt))
+    return recordings
+
+
+def _grids(recording: str, utterances: list[tuple[str, float, Tiers]]) -> Iterator[tuple[str, Tiers]]:
+    joined = {
+        tier: [
+            replace(mark, start=start + mark.start, end=start + mark.end)
+            for _, start, tiers in utterances
+            for mark in tiers[tier]
+        ]
+        for tier in _TIERS
+    }
+    if all(before.end <= mark.start + 1e-6 for before, mark in pairwise(joined["phones"])):
+        yield recording, joined
+    else:
+        yield from ((utt, tiers) for utt, _, tiers in utterances)

@@ -1,0 +1,60 @@
+"""Make partial labels from full ones, and print the share of labels dropped.
+
+Writes CTM, with times from the start of each utterance. A tap has a duration of 0.
+"""
+
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.labels.columns import ctm_lines
+from pyadapt.labels.marks import Mark, drop_frames, keep_one_frame, labelled_frames
+from pyadapt.labels.reader import read_labels
+from pyadapt.steps._framework import argument, option
+from pyadapt.steps._labels import LABELS_HELP, LabelOptions
+from pyadapt.support.atomic import atomic_file
+from pyadapt.support.console import log
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import split_fields, write_lines
+from pyadapt.workflow.time_marks import read_frame_shift
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(LabelOptions):
+    drop_frames: int | None = option(None, "frames that each unit loses, half at each end; one always stays", low=0)
+    keep_one: Literal["middle", "random"] | None = option(None, "keep one frame of each unit: middle or random")
+
+    data: Path = argument("data directory")
+    labels: Path = argument(LABELS_HELP)
+    ctm: Path = argument("file to write")
+
+
+def run(options: Options) -> None:
+    if (options.drop_frames is None) == (options.keep_one is None):
+        raise PyadaptError("give either --drop-frames or --keep-one")
+    if options.ctm.is_dir() or options.ctm.resolve() == options.labels.resolve():
+        raise PyadaptError(f"{options.ctm}: is a directory, or the full labels themselves; name a new .ctm file")
+    data = DataDir(options.data)
+    full, shift = read_labels(options.labels, data, options.unit, options.tier), read_frame_shift(data)
+    for mark in (mark for marks in full.values() for mark in marks):
+        if len(split_fields(mark.label.replace("\n", " "))) != 1:
+            raise PyadaptError(f"{mark.where}: CTM needs a label of one word, and this is {mark.label!r}; correct it")
+        if mark.end < mark.start:
+            log.warning("%s: '%s' runs backwards; its ends are swapped", mark.where, mark.label)
+    partial = {utt: _partial(utt, full[utt], options, shift) for utt in sorted(full)}
+    with atomic_file(options.ctm) as temporary:
+        write_lines(temporary, (line for utt, marks in partial.items() for line in ctm_lines(utt, marks)))
+    before, after = (sum(labelled_frames(marks, shift) for marks in each.values()) for each in (full, partial))
+    print(f"dropped the labels of {before - after} of {before} frames ({100 * (before - after) / before:.1f}%)")
+
+
+def _partial(utt: str, marks: list[Mark], options: Options, frame_shift: float) -> list[Mark]:
+    if options.drop_frames is not None:
+        return drop_frames(marks, options.drop_frames, frame_shift)
+    random = np.random.default_rng(zlib.crc32(utt.encode()))
+    places = random.random(len(marks)).tolist() if options.keep_one == "random" else [0.5] * len(marks)
+    return keep_one_frame(marks, places, frame_shift)
