@@ -49,7 +49,7 @@ def train_basis(gmms: Gmms, scatter: Array) -> Prior:
 def estimate_in_basis(stats: FmllrStats, basis: Array) -> Array:
     """Conjugate gradient ascent from the identity, within the span of `basis` (B, D, D + 1)."""
     transform = identity_transform(len(stats.linear))
-    flat = basis.reshape(len(basis), -1)
+    flat = basis.reshape(len(basis), basis.shape[1] * basis.shape[2])
     objective = stats.objective(transform)
     direction = last = np.zeros(len(basis), np.float32)
     residual = stats.linear - stats.times(transform)

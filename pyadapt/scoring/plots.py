@@ -36,6 +36,7 @@ def line_chart(
         if log_x:
             axes.set_xscale("log")
             axes.minorticks_off()
+            axes.xaxis.set_major_formatter("{x:g}")
         if any(isinstance(x, str) for x in xs):
             axes.tick_params("x", labelrotation=90 if sum(map(len, xs)) > 45 else 0)
         elif len(xs) <= 10:

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from importlib.resources import files
-from statistics import median
 
 from pyadapt.scoring.bootstrap import Interval
 from pyadapt.scoring.comparison import by_group
@@ -49,8 +48,8 @@ def _test_set(decodes: list[Decode]) -> Iterator[Html]:
     results, pairs = decodes[0].results, list(before_and_after(decodes))
     speakers = len(results.split(lambda result: result.group))
     yield note(
-        f"{len(results)} utterances, {results.errors.words} words, {speakers} speakers. Brackets are 95% intervals from "
-        "a bootstrap over speakers. A change is paired, in points of WER, and coloured if its interval excludes zero."
+        f"{len(results)} utterances, {results.errors.words} words, {speakers} speakers. Brackets are 95% intervals, "
+        "from a bootstrap over speakers. Changes are paired, in points of WER; one whose interval holds zero is black."
     )
     for heading, parts in (
         ("Systems", _systems(decodes, pairs)),
@@ -110,14 +109,14 @@ def _amounts(pairs: Pairs) -> Iterator[Html]:
     rows = []
     for before, after in pairs:
         frames = {key: after.frames.get(key, after.frames.get(each.speaker)) for key, each in after.results.items()}
-        known = {key: max(count, 1) for key, count in frames.items() if count is not None}
+        known = {key: max(count, 0) for key, count in frames.items() if count is not None}
         bands: dict[int, list[str]] = {}  # each twice as wide as the last, from 100 frames
         for key, count in sorted(known.items(), key=lambda item: item[1]):
             bands.setdefault(int(count // 100).bit_length(), []).append(key)
         for band, keys in bands.items():
             part = after.results.only(keys)
             change = part.change_from(before.results)
-            lines.setdefault(str(after.name), {})[median(known[key] for key in keys)] = change.value
+            lines.setdefault(str(after.name), {})[2**band * 75] = change.value
             wers = (f"{each.errors.wer:.2f}" for each in (before.results.only(keys), part))
             rows.append(
                 [after.name, f"{2**band // 2 * 100} to {2**band * 100}", part.errors.words, *wers, _change(change)]
