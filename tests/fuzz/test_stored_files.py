@@ -1,0 +1,44 @@
+"""Give steps priors and adaptation directories that are sound as files and wrong inside."""
+
+import json
+import zipfile
+from random import Random
+
+import pytest
+
+from pyadapt.cli import run_step
+from pyadapt.support.stored import read_stored, write_stored
+from tests.fuzz.damage import assert_only_clean_refusals, damaged_contents, outcomes
+from tests.fuzz.recipe import SCALE, STEPS, jobs_in_this_process
+
+ADAPT = "adapt --nj 1 --method {0} --prior-dir {0} test lang mono out"
+DECODE = "decode --nj 1 --lattices false --adapt-dir adapted mono/graph test mono/out"
+# Each file, the step that writes it, and one that reads it.
+FILES = {
+    "basis-fmllr/basis-fmllr.npz": ("train-basis-fmllr", ADAPT.format("basis-fmllr")),
+    "adapted/adaptation.npz": ("adapt", DECODE),
+    "adapted/speakers.1.1.npz": ("adapt", DECODE),
+    "kemllr/kemllr.npz": ("train-kemllr", ADAPT.format("kemllr")),
+    "essem/essem.npz": ("train-essem", ADAPT.format("essem")),
+}
+
+
+@pytest.mark.parametrize("file", list(FILES) if SCALE > 1 else list(FILES)[:3])
+def test_wrong_contents_are_used_or_refused(recipe_state, monkeypatch, file):
+    writer, (reader, *arguments) = FILES[file][0], FILES[file][1].split()
+    path = recipe_state(list(STEPS).index(writer) + 1) / file
+    monkeypatch.chdir(path.parent.parent)
+    with zipfile.ZipFile(path) as archive:
+        header = json.loads(archive.read("header.json"))
+    kind = header["format"].removeprefix("pyadapt-")
+    sound = read_stored(path, kind, header["version"])
+
+    def attempt(case):
+        write_stored(
+            path, kind, sound.version, sound.model, *damaged_contents(sound.settings, sound.arrays, Random(case))
+        )
+        run_step(reader, arguments)
+
+    with jobs_in_this_process():
+        run_step(reader, arguments)
+        assert_only_clean_refusals(outcomes(attempt, 12 * SCALE))
