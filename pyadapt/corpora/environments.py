@@ -1,13 +1,12 @@
 """Environments drawn at random: the Monte Carlo ensemble of Tsao and Lee's ESSEM."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyadapt.corpora.noise import add_noise, equalise, warp
-from pyadapt.support.arrays import Array
+from pyadapt.support.arrays import Array, seeded
 
 _CHANNEL_BANDS = 9
 _CHANNEL_DEVIATION_DB = 4.0
@@ -26,11 +25,6 @@ class Environment:
         """A voice speaks in noise, and a channel carries both."""
         noisy = add_noise(warp(speech, self.warp), noise, int(rng.integers(len(noise))), self.snr_db)
         return equalise(noisy, self.gains_db)
-
-
-def seeded(seed: int, name: str) -> np.random.Generator:
-    """A stream of its own for each name, so that no draw depends on the order of the work."""
-    return np.random.default_rng([seed, *hashlib.sha256(name.encode()).digest()])
 
 
 def draw_environments(

@@ -13,7 +13,7 @@ _WARP_RESOLUTION = 200
 
 
 def add_noise(speech: Array, noise: Array, offset: int, snr_db: float) -> Array:
-    """Add `noise` from sample `offset` on, wrapping round, so that the mean powers over the utterance are `snr_db` apart.
+    """Add `noise` from sample `offset` on, wrapping round, with mean powers over the utterance `snr_db` apart.
     A stretch of digital silence adds nothing."""
     speech = speech.astype(np.float64)
     stretch = noise[(offset + np.arange(len(speech))) % len(noise)].astype(np.float64)

@@ -31,8 +31,8 @@ class Graph:
         """W rows: (N, m) -> (N, m)."""
         return _undirected_product(self.neighbours, self.weights, self._one_for_each_node(rows))
 
-    def scatter(self, points: Array) -> Array:
-        """X' (D - W) X, the sum over edges of w (x_i - x_j) (x_i - x_j)': (N, D) -> (D, D)."""
+    def mean_scatter(self, points: Array) -> Array:
+        """X' (D - W) X over the total weight, or the mean over edges of (x_i - x_j) (x_i - x_j)': (N, D) -> (D, D)."""
         points = self._one_for_each_node(points)
         degrees, half = self.degrees(), np.zeros((points.shape[1],) * 2)
         for start in range(0, len(points), _BLOCK_ROWS):
@@ -41,7 +41,7 @@ class Graph:
             half += block.T @ (
                 degrees[span, None] / 2 * block - _gather(self.neighbours[span], self.weights[span], points)
             )
-        return half + half.T
+        return (half + half.T) / self.total_weight()
 
     def _one_for_each_node(self, rows: Array) -> Array:
         if len(rows) != len(self.neighbours):

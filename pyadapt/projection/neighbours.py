@@ -1,6 +1,6 @@
 """Nearest neighbours by Euclidean distance, which ranks unit vectors as the cosine does.
 
-On large data faiss divides the points into cells, and a point is compared only with the cells nearest to it. faiss's own
+On large data faiss divides the points into cells, and a point is compared only with the cells nearest to it. Its own
 scan of the cells cannot bar different candidates for each query, so a kernel picks from its blocks of distances.
 """
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.features.cmvn import CmvnOptions
+from pyadapt.features.context import SpliceOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.program_options import parse_program_options
@@ -69,3 +70,14 @@ class TreeTrainingOptions(AlignmentOptions):
         data, lang, source = DataDir(self.data), LangDir(self.lang), load_system(self.ali_dir)
         lang.check_phones(self.ali_dir)
         return split_corpus(data, self.nj or read_num_jobs(self.ali_dir), lang.encode(data.text)), lang, source
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProjectionOptions(NormalizationOptions, TreeTrainingOptions):
+    dim: int = option(40, "dimensions after the projection", low=1)
+    splice_opts: str = option("", "--left-context and --right-context, as for splice-feats")
+    mllt_iters: tuple[int, ...] = option((2, 4, 6, 12), "iterations that estimate MLLT", low=1)
+    train_tree: bool = option(True, "false keeps the tree of <ali-dir>")
+
+    def splice(self) -> SpliceOptions:
+        return parse_program_options(self.splice_opts, SpliceOptions(), "--splice-opts")

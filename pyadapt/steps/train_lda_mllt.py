@@ -9,34 +9,28 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyadapt.features.context import SpliceOptions
 from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.files import read_array
-from pyadapt.kaldi.program_options import parse_program_options
 from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
-from pyadapt.steps._training import NormalizationOptions, TreeTrainingOptions
+from pyadapt.steps._training import ProjectionOptions
 from pyadapt.support.errors import PyadaptError
 from pyadapt.workflow.training import TRAINING_FILES
 from pyadapt.workflow.training_mllt import MlltTrainer
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(NormalizationOptions, TreeTrainingOptions):
+class Options(ProjectionOptions):
     refused: ClassVar[dict[str, Refusal]] = {
         "careful": CAREFUL,
         "randprune": Refusal("every frame is counted, so there is no pruning to tune", "4.0"),
     }
 
-    dim: int = option(40, "dimensions after LDA", low=1)
-    splice_opts: str = option("", "--left-context and --right-context, as for splice-feats")
-    mllt_iters: tuple[int, ...] = option((2, 4, 6, 12), "iterations that estimate MLLT", low=1)
-    train_tree: bool = option(True, "false keeps the tree of <ali-dir>")
     use_lda_mat: Path | None = option(None, "a matrix to start from, in place of LDA")
 
 
 def run(options: Options) -> None:
-    splice = parse_program_options(options.splice_opts, SpliceOptions(), "--splice-opts")
+    splice = options.splice()
     parts, lang, source = options.open_inputs()
     pipeline = FeaturePipeline(options.cmvn(source), splice)
     if options.use_lda_mat is not None:

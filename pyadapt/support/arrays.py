@@ -1,5 +1,6 @@
 """Small array helpers that every layer needs."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -41,3 +42,8 @@ def unit_rows(rows: Array) -> Array:
     """Scale each row to length 1. A row of zeros stays as it is."""
     lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
     return rows / np.where(lengths > 0, lengths, 1)
+
+
+def seeded(seed: int, name: str) -> np.random.Generator:
+    """A stream of its own for each name, so that no draw depends on the order of the work."""
+    return np.random.default_rng([seed, *hashlib.sha256(name.encode()).digest()])

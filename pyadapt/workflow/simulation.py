@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pyadapt.corpora.environments import Environment, seeded
+from pyadapt.corpora.environments import Environment
 from pyadapt.corpora.noise import coloured_noise
 from pyadapt.features.audio import FULL_SCALE, read_audio, resample, write_audio
 from pyadapt.kaldi.recordings import Recording
-from pyadapt.support.arrays import Array
+from pyadapt.support.arrays import Array, seeded
 from pyadapt.support.console import log, tick
 from pyadapt.support.errors import PyadaptError
 

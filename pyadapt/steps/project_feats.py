@@ -1,0 +1,89 @@
+"""Write a CPDA model's features, and a model directory that matches them, for stock Kaldi.
+
+The features are already normalised, spliced and projected, so their CMVN statistics change nothing. The model's
+final.mat is the STC matrix, with no splicing. Decode with the CPDA model's own graph.
+"""
+
+import shutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pyadapt.features.cmvn import CmvnOptions
+from pyadapt.features.context import SpliceOptions
+from pyadapt.features.mfcc import MFCC_SETTINGS
+from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.kaldi.cpda_file import CPDA_FILE
+from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
+from pyadapt.kaldi.stream import Writer
+from pyadapt.kaldi.tables import archive_writer
+from pyadapt.steps._archives import ArchiveOptions, keep_archive
+from pyadapt.steps._framework import JobOptions, argument, step_output
+from pyadapt.support.console import log
+from pyadapt.support.errors import PyadaptError
+from pyadapt.workflow.corpus import split_corpus
+from pyadapt.workflow.projecting import archive_name, write_features
+from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system, load_system, write_pipeline
+
+_ALIGNMENT_FILES = ("num_jobs", "ali.*.gz", "trans.*")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(JobOptions):
+    cpda_dir: Path = argument("model directory of train_cpda.sh, or of a later step on its features")
+    data: Path = argument("data directory with features")
+    out_data: Path = argument("data directory to write")
+    out_model_dir: Path | None = argument("model directory to write; one serves every projected data directory", None)
+
+
+def run(options: Options) -> None:
+    paths = [
+        path.resolve() for path in (options.cpda_dir, options.data, options.out_data, options.out_model_dir) if path
+    ]
+    if len(set(paths)) < len(paths):
+        raise PyadaptError("two of the arguments are one directory; name new directories for the output")
+    system = load_system(options.cpda_dir)
+    if system.pipeline.cpda is None:
+        raise PyadaptError(
+            f"{system.path}: is not a CPDA model, so there is nothing to project; give it to Kaldi as it is"
+        )
+    _write_data(options, system)
+    if options.out_model_dir:
+        _write_model(options, system, options.out_model_dir)
+
+
+def _write_data(options: Options, system: System) -> None:
+    data, dim = DataDir(options.data), system.model.gmms.dim
+    parts = split_corpus(data, options.nj)
+    system.check_features(parts[0].raw_dim, data.path)
+    archives = ArchiveOptions(data=options.out_data)
+    with step_output(options, options.out_data, replaces=DATA_FILES) as out:
+        results = out.jobs.run("project", write_features, parts, replace(system.pipeline, matrix=None), out.scratch)
+        feats = {}
+        for part, offsets in zip(parts, results):
+            archive = keep_archive(out.scratch / archive_name(part), archives, "cpda", f".{part.number}")
+            feats.update({utt: f"{archive}:{offset}" for utt, offset in offsets.items()})
+        neutral = np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])  # one frame's worth of mean 0 and variance 1
+        with archive_writer(out.scratch / "cmvn.ark", Writer.array) as add:
+            offset = add("neutral", neutral)
+        cmvn = dict.fromkeys(data.spk2utt, f"{keep_archive(out.scratch / 'cmvn.ark', archives, 'cmvn')}:{offset}")
+        files = DataFiles.read(data.path)
+        # conf/ describes the old features.
+        copied = {name: path for name, path in files.copied.items() if not name.startswith("conf")}
+        tables = {**files.tables, "feats.scp": feats, "cmvn.scp": cmvn}
+        DataFiles(tables, files.timed, copied).subset(feats).write(out.staged)
+    log.info("%s: CPDA features of %d utterances", options.out_data, len(feats))
+
+
+def _write_model(options: Options, system: System, directory: Path) -> None:
+    with step_output(options, directory, replaces=(*SYSTEM_FILES, *_ALIGNMENT_FILES)) as out:
+        copy_system(
+            system.path, out.staged, [name for name in SYSTEM_FILES if name not in (CPDA_FILE, str(MFCC_SETTINGS))]
+        )
+        # With no normalisation asked for, the model stays right even if the statistics are computed again.
+        unspliced = FeaturePipeline(CmvnOptions(norm_means=False), SpliceOptions(0, 0), system.pipeline.matrix)
+        write_pipeline(out.staged, unspliced)
+        for file in (file for pattern in _ALIGNMENT_FILES for file in system.path.glob(pattern)):
+            shutil.copyfile(file, out.staged / file.name)
