@@ -35,6 +35,9 @@ class Adaptation:
     def method(self) -> str:
         return ",".join(stage.method for stage in self.stages) or "none"
 
+    def without_parameters(self) -> "Adaptation":
+        return replace(self, stages=tuple(Stage(stage.method, {}) for stage in self.stages))
+
 
 def restore(setup: Setup, stages: Sequence[Stage]) -> Adapted:
     """The recogniser that stored stages stand for."""

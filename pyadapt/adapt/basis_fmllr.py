@@ -50,7 +50,7 @@ def estimate_in_basis(stats: FmllrStats, basis: Array) -> Array:
     """Conjugate gradient ascent from the identity, within the span of `basis` (B, D, D + 1)."""
     transform = identity_transform(len(stats.linear))
     flat = basis.reshape(len(basis), basis.shape[1] * basis.shape[2])
-    objective = stats.objective(transform)
+    identity = np.eye(len(transform))
     direction = last = np.zeros(len(basis), np.float32)
     residual = stats.linear - stats.times(transform)
     for _ in range(_ITERATIONS):
@@ -63,18 +63,19 @@ def estimate_in_basis(stats: FmllrStats, basis: Array) -> Array:
         change = (direction @ flat).reshape(transform.shape).astype(np.float64)
         pushed, relative = stats.times(change), inverse @ change[:, :-1]
         # Newton's step along the line. The determinant can curve upward, and is then left out.
-        curvature = np.vdot(change, pushed) + max(stats.count * np.vdot(relative, relative.T), 0.0)
+        rise, bend = np.vdot(change, residual), np.vdot(change, pushed)
+        curvature = bend + max(stats.count * np.vdot(relative, relative.T), 0.0)
         if not curvature > 0:
             break
         step = float(slopes @ direction) / curvature
         for _ in range(_HALVINGS):
-            gain = stats.objective(transform + step * change) - objective
+            gain = step * (rise - step * bend / 2) + stats.count * np.linalg.slogdet(identity + step * relative)[1]
             if gain > 0:
                 break
             step /= 2
         else:
             break
-        transform, residual, objective = transform + step * change, residual - step * pushed, objective + gain
+        transform, residual = transform + step * change, residual - step * pushed
         if gain < _CONVERGED * stats.count:
             break
     return transform

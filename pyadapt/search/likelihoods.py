@@ -90,3 +90,13 @@ def _score_all(tables: ScoringTables, blocks: Array) -> Array:
             for pdf in range(num_pdfs):
                 scores[block * BLOCK + lane, pdf] = block_scores[pdf, lane]
     return scores
+
+
+def best_and_average(gmms: Gmms, features: Array, chunk: int = 2048) -> tuple[float, float]:
+    """The log-likelihood of each frame's best pdf, and its mean over pdfs, both summed over the frames."""
+    best = average = 0.0
+    for start in range(0, len(features), chunk):
+        scores = log_likelihoods(gmms, features[start : start + chunk])
+        best += float(scores.max(axis=1).sum(dtype=np.float64))
+        average += float(scores.mean(axis=1).sum(dtype=np.float64))
+    return best, average

@@ -1,7 +1,7 @@
 """The options that `adapt` and `decode_adapted` share."""
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyadapt.adapt.essem import Essem, EssemForm, EssemSpace
@@ -51,11 +51,10 @@ class MethodSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdaptationOptions(MethodSettings, StepOptions):
+class MethodOptions(MethodSettings, StepOptions):
     method: tuple[str, ...] = option(
         (DEFAULT_METHOD,), f"{', '.join(sorted(METHODS))}; several with commas between them are stacked in that order"
     )
-    prior_dir: Path | None = option(None, "output of the method's train step; auto uses one if it is given")
     per_utt: bool = option(False, "adapt to each utterance alone, not to each speaker")
     passes: int = option(1, "times to label the speech and estimate; a SAT model gets one more, of fMLLR", low=1)
     silence_weight: float | None = option(None, "weight of silence frames (default: 0.01 for fMLLR, else 1)", low=0)
@@ -68,4 +67,12 @@ class AdaptationOptions(MethodSettings, StepOptions):
         used = {flag for name in self.method for flag in settings_of(name, flags)}
         for flag in sorted(flags.keys() - used):
             raise PyadaptError(f"--{dashed(flag)}: is not a setting of --method {','.join(self.method)}; leave it out")
-        return AdaptationPlan(self.method, flags, self.prior_dir, self.silence_weight, self.passes, self.per_utt)
+        return AdaptationPlan(self.method, flags, None, self.silence_weight, self.passes, self.per_utt)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptationOptions(MethodOptions):
+    prior_dir: Path | None = option(None, "output of the method's train step; auto uses one if it is given")
+
+    def adaptation_plan(self) -> AdaptationPlan:
+        return replace(super().adaptation_plan(), prior_dir=self.prior_dir)

@@ -1,12 +1,33 @@
-"""What `decode_adapted` and `decode_fmllr` share."""
+"""What the steps that decode, adapt and decode again share."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_inputs
-from pyadapt.steps._framework import step_output
+from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, check_apart, write_adaptation
 from pyadapt.workflow.adapted_decoding import FirstPass, decode_with_first_pass
 from pyadapt.workflow.adapting import AdaptationPlan
 from pyadapt.workflow.decoding import DECODE_FILES
+from pyadapt.workflow.labelling import Posteriors
 from pyadapt.workflow.system import System
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstPassOptions(DecodeOptions):
+    refused: ClassVar[dict[str, Refusal]] = DecodeOptions.refused | {
+        "stage": Refusal("a rerun resumes by itself, and score.sh scores again", "0")
+    }
+
+    first_beam: float | None = option(None, "beam of the first pass (default: that of --beam)", low=0)
+    first_max_active: int = option(2000, "most states to keep at each frame of the first pass", low=1)
+    posteriors: Posteriors = option("lattice", "what labels the frames")
+    nbest: int = option(8, "length of the lists, with --posteriors nbest", low=1)
+
+    @property
+    def first_pass(self) -> FirstPass:
+        beam = self.beam if self.first_beam is None else self.first_beam
+        return FirstPass(replace(self.search, beam=beam, max_active=self.first_max_active), self.posteriors, self.nbest)
 
 
 def decode_in_passes(options: DecodeOptions, system: System, adaptation: AdaptationPlan, first: FirstPass) -> None:

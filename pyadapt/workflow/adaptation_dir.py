@@ -2,8 +2,8 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
@@ -67,8 +67,7 @@ class ShardWriter:
                 self._arrays[f"{len(self._keys)}/{position}/{name}"] = array
                 self._bytes += array.nbytes
         self._keys.append(key)
-        names = tuple(Stage(stage.method, {}) for stage in adaptation.stages)
-        self._entries.append(Entry(key, self._shard, replace(adaptation, stages=names)))
+        self._entries.append(Entry(key, self._shard, adaptation.without_parameters()))
 
     def finish(self) -> list[Entry]:
         if self._keys:
@@ -114,19 +113,20 @@ def write_adaptation(
     for kind in map(method_class, {stage.method for entry in entries for stage in entry.adaptation.stages}):
         if kind.applies_prior and kind.needs_prior and prior_dir:
             shutil.copyfile(prior_path(prior_dir, kind.needs_prior), prior_path(directory, kind.needs_prior))
-    write_tsv(directory / "report.tsv", _REPORT_COLUMNS, map(_report_row, entries))
-    used = Counter(entry.adaptation.method for entry in entries)
+    write_report(directory, {entry.key: entry.adaptation for entry in entries}, per_utterance)
+
+
+def write_report(directory: Path, adaptations: Mapping[str, Adaptation], per_utterance: bool) -> None:
+    rows = (
+        (key, f"{own.frames:.0f}", own.method, f"{own.before:.4f}", f"{own.after:.4f}", "; ".join(own.fallbacks))
+        for key, own in adaptations.items()
+    )
+    write_tsv(directory / "report.tsv", _REPORT_COLUMNS, rows)
+    used = Counter(own.method for own in adaptations.values())
     unit = "utterances" if per_utterance else "speakers"
-    log.info("%s by method: %s", unit, some(f"{method} ({count})" for method, count in used.most_common()))
-    if unadapted := [entry.key for entry in entries if not entry.adaptation.stages]:
-        log.warning(
-            "%d %s keep the unadapted model, and report.tsv says why: %s", len(unadapted), unit, some(unadapted)
-        )
-
-
-def _report_row(entry: Entry) -> tuple[str, ...]:
-    own = entry.adaptation
-    return entry.key, f"{own.frames:.0f}", own.method, f"{own.before:.4f}", f"{own.after:.4f}", "; ".join(own.fallbacks)
+    log.info("%s by method: %s", unit, "; ".join(f"{method} ({count})" for method, count in used.most_common()))
+    if plain := [key for key, own in adaptations.items() if not own.stages]:
+        log.warning("%d %s keep the unadapted model, and report.tsv says why: %s", len(plain), unit, some(plain))
 
 
 class AdaptationDir:

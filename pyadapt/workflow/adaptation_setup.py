@@ -37,10 +37,11 @@ class AlignedData:
 
     ali_dir: Path
     silence_phones: list[int]
+    model_dir: Path | None = None  # a model with the same transitions, to use in place of the one beside the alignments
 
     @cached_property
     def system(self) -> System:
-        return load_system(self.ali_dir)
+        return load_system(self.model_dir or self.ali_dir)
 
     @cached_property
     def setup(self) -> Setup:

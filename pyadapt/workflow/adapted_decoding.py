@@ -12,7 +12,8 @@ from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.gmm import Gmms
-from pyadapt.search.decoder import SearchOptions
+from pyadapt.model.transitions import Transitions
+from pyadapt.search.decoder import Decoder, SearchOptions
 from pyadapt.support.arrays import Array
 from pyadapt.workflow.adaptation_dir import AdaptationDir, Entry, ShardWriter
 from pyadapt.workflow.adapting import AdaptationPlan
@@ -28,6 +29,12 @@ class FirstPass:
     posteriors: Posteriors
     nbest: int = 8
 
+    def labels(self, decoder: Decoder, transitions: Transitions) -> FirstPassLabels:
+        """`decoder` serves any later passes."""
+        first_decoder = copy(decoder)
+        first_decoder.options = self.search
+        return FirstPassLabels(first_decoder, decoder, transitions, self.posteriors, self.nbest)
+
 
 def decode_with_first_pass(
     corpus: Corpus, model_dir: Path, plan: DecodePlan, adaptation: AdaptationPlan, first: FirstPass, output: Path
@@ -36,9 +43,7 @@ def decode_with_first_pass(
     system = load_system(model_dir)
     adapter = adaptation.adapter(system, LangDir(plan.graph).silence_phones)
     decoder = load_decoder(plan.graph, system.model, plan.search)
-    first_decoder = copy(decoder)
-    first_decoder.options = first.search
-    labels = FirstPassLabels(first_decoder, decoder, system.model.transitions, first.posteriors, first.nbest)
+    labels = first.labels(decoder, system.model.transitions)
     shards = ShardWriter(output, corpus.number, system.model.fingerprint)
     transform_file = output / f"trans.{corpus.number}"
     with archive_writer(transform_file, Writer.array) as add_transform:

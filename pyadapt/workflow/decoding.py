@@ -24,7 +24,7 @@ from pyadapt.support.text import parse_int, read_text, write_lines
 from pyadapt.workflow.alignments import write_num_jobs
 from pyadapt.workflow.scores import SCORE_FILES, word_names
 
-DECODE_FILES = ("hyp.txt", "lat.*.gz", "trans.*", "report.tsv", *SCORE_FILES)
+DECODE_FILES = ("hyp.txt", "lat.*.gz", "trans.*", "report.tsv", "groups.tsv", *SCORE_FILES)
 
 
 @dataclass(frozen=True)

@@ -92,8 +92,7 @@ def _completed(
     add_speakers = plan.speakers > 0 and "speaker" not in maps
     if maps and (not add_speakers or len(set(utt2group.values())) <= plan.speakers):
         return maps | ({"speaker": utt2group} if add_speakers else {})
-    classes = RegressionTree.build(aligned.setup.gmms, _SIGNATURE_CLASSES, aligned.setup.silence).classes
-    rows = [row for result in jobs.run(f"{label}.signatures", _signatures, parts, aligned, classes) for row in result]
+    rows = utterance_signatures(jobs, parts, aligned, label)
     if not rows:
         return {}
     utterances, frames, signatures = zip(*rows)
@@ -111,6 +110,14 @@ def _completed(
 
 def _named(utterances: Sequence[str], labels: Array) -> dict[str, str]:
     return {utt: f"cluster{label + 1:03}" for utt, label in zip(utterances, labels.tolist())}
+
+
+def utterance_signatures(
+    jobs: Jobs, parts: Sequence[Corpus], aligned: AlignedData, label: str
+) -> list[tuple[str, int, Array]]:
+    """Each aligned utterance with its frames and its `signature`."""
+    classes = RegressionTree.build(aligned.setup.gmms, _SIGNATURE_CLASSES, aligned.setup.silence).classes
+    return [row for result in jobs.run(f"{label}.signatures", _signatures, parts, aligned, classes) for row in result]
 
 
 def _signatures(corpus: Corpus, aligned: AlignedData, classes: Array) -> list[tuple[str, int, Array]]:

@@ -16,7 +16,7 @@ from pyadapt.model.transitions import Transitions
 from pyadapt.search.align import Aligner, AlignOptions
 from pyadapt.search.decoder import Decoder
 from pyadapt.search.lattices import best_path, nbest, posteriors
-from pyadapt.search.likelihoods import log_likelihoods
+from pyadapt.search.likelihoods import best_and_average
 from pyadapt.support.arrays import Array
 from pyadapt.support.console import some
 from pyadapt.workflow.system import System
@@ -24,7 +24,6 @@ from pyadapt.workflow.system import System
 Posteriors = Literal["best-path", "nbest", "lattice"]
 
 MAX_MISFIT = 0.17
-_CHUNK_FRAMES = 2048
 
 
 class TranscriptLabels:
@@ -96,11 +95,7 @@ class FirstPassLabels:
 def misfit(adapted: Adapted, features: Array, path: Hypothesis) -> float:
     """The path's log-likelihood, on a scale from that of each frame's best pdf (0) to that of the average pdf (1).
     Noise and a poor model move this much less than a wrong transcript does."""
-    best = average = 0.0
-    for start in range(0, len(features), _CHUNK_FRAMES):
-        scores = log_likelihoods(adapted.gmms, features[start : start + _CHUNK_FRAMES])
-        best += float(scores.max(axis=1).sum(dtype=np.float64))
-        average += float(scores.mean(axis=1).sum(dtype=np.float64))
+    best, average = best_and_average(adapted.gmms, features)
     return (best + path.acoustic_cost) / (best - average) if best > average else 0.0
 
 
