@@ -1,0 +1,46 @@
+"""Print word error rates with a row for each noise and system, and a column for each SNR."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from pyadapt.scoring.comparison import markdown_table
+from pyadapt.scoring.results import Results, read_results
+from pyadapt.support.errors import PyadaptError
+from pyadapt.support.text import read_table
+
+CLEAN, ALL = "clean", "all"
+
+
+def noise_table(systems: dict[str, Results], noise_of: dict[str, str], snr_of: dict[str, str]) -> list[str]:
+    snrs = sorted(set(snr_of.values()), key=lambda snr: float("inf") if snr == CLEAN else float(snr), reverse=True)
+    rows = []
+    for noise in (*sorted(set(noise_of.values()) - {CLEAN}), ALL):
+        for name, results in systems.items():
+            chosen = results.only(utt for utt in noise_of if noise in (noise_of[utt], ALL))
+            by_snr = chosen.split(lambda result: snr_of[result.utterance])
+            rows.append([noise, name, *(f"{by_snr[snr].errors.wer:.1f}" if snr in by_snr else "" for snr in snrs)])
+    return markdown_table(["noise", "system", *(snr if snr == CLEAN else f"{snr} dB" for snr in snrs)], rows)
+
+
+def main(options: argparse.Namespace) -> None:
+    decodes: dict[str, list[Path]] = {}
+    for decode in options.decodes:
+        name, _, directory = decode.partition("=")
+        decodes.setdefault(name, []).append(Path(directory or name))
+    systems = {name: read_results(*directories) for name, directories in decodes.items()}
+    noise_of, snr_of = (
+        {utt: value for data in options.data for utt, value in read_table(data / name, fields=1).items()}
+        for name in ("utt2noise", "utt2snr")
+    )
+    print("\n".join(noise_table(systems, noise_of, snr_of)))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, action="append", required=True, help="has utt2noise and utt2snr")
+    parser.add_argument("decodes", nargs="+", help="NAME=DIR; decodes of one name are pooled")
+    try:
+        main(parser.parse_args())
+    except PyadaptError as error:
+        sys.exit(f"{parser.prog}: error: {error}")
