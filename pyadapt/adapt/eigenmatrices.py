@@ -37,7 +37,7 @@ class Eigenmatrices:
     @cached_property
     def _origin_kernels(self) -> Array:
         """k(y, 0) of every row and speaker, up to a factor for each row that equation 11 cancels: (L, D, N)."""
-        exponents = -self.betas[..., None] * np.square(_standardised(self.deviations)).sum(axis=2)
+        exponents = self.betas[..., None] * -np.square(_standardised(self.deviations)).sum(axis=2)
         return np.exp(exponents - exponents.max(axis=2, keepdims=True))
 
     def centre(self, means: Array, classes: Array) -> Array:

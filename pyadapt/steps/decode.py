@@ -3,6 +3,7 @@
 Writes hyp.txt, lat.N.gz and, if the data has transcripts, wer_* and the error tables.
 """
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +49,8 @@ def run(options: Options) -> None:
         plan = options.plan(out)
         if options.adapt_dir:
             results = out.jobs.run("decode", decode_with_adaptation, parts, options.adapt_dir, plan)
+            for report in options.adapt_dir.glob("report.tsv"):  # pyadapt report relates errors to its frames
+                shutil.copyfile(report, out.staged / report.name)
         else:
             results = out.jobs.run(
                 "decode", decode_job, parts, system.model, system.pipeline, plan, options.transform_dir
