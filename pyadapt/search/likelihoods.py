@@ -3,12 +3,10 @@
 A search asks for a block when it first needs one of its frames, so only the pdfs in play are scored.
 """
 
-from typing import Any
-
 import numpy as np
 
 from pyadapt.model.gmm import Gmms
-from pyadapt.search import lanes
+from pyadapt.support import lanes
 from pyadapt.support.arrays import Array
 from pyadapt.support.kernels import kernel
 
@@ -37,14 +35,6 @@ def check_dimension(gmms: Gmms, features: Array) -> None:
 
 
 @kernel
-def _add_square(distance: Any, frames: Any, inv_stds: Array, scaled_means: Array, at: int) -> Any:
-    gap = lanes.multiply_add(
-        frames, lanes.spread_at(inv_stds, at), lanes.subtract(lanes.spread(-0.0), lanes.spread_at(scaled_means, at))
-    )
-    return lanes.multiply_add(gap, gap, distance)
-
-
-@kernel
 def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int, out: Array) -> None:
     """Write the log-likelihoods of one block of frames under `pdf` to the contiguous float32 `out[pdf, :BLOCK]`."""
     offsets, inv_stds, scaled_means, log_peaks = tables
@@ -56,10 +46,10 @@ def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int, out:
         s0 = s1 = s2 = s3 = lanes.spread(0.0)
         for d in range(dim):
             frames = lanes.load(blocks, (block * dim + d) * BLOCK)
-            s0 = _add_square(s0, frames, inv_stds, scaled_means, g0 * dim + d)
-            s1 = _add_square(s1, frames, inv_stds, scaled_means, g1 * dim + d)
-            s2 = _add_square(s2, frames, inv_stds, scaled_means, g2 * dim + d)
-            s3 = _add_square(s3, frames, inv_stds, scaled_means, g3 * dim + d)
+            s0 = lanes.add_squared_gap(s0, frames, inv_stds, scaled_means, g0 * dim + d)
+            s1 = lanes.add_squared_gap(s1, frames, inv_stds, scaled_means, g1 * dim + d)
+            s2 = lanes.add_squared_gap(s2, frames, inv_stds, scaled_means, g2 * dim + d)
+            s3 = lanes.add_squared_gap(s3, frames, inv_stds, scaled_means, g3 * dim + d)
         s0 = lanes.multiply_add(s0, minus_half, lanes.spread(log_peaks[g0]))
         s1 = lanes.multiply_add(s1, minus_half, lanes.spread(log_peaks[g1] if g1 > g0 else _ABSENT))
         s2 = lanes.multiply_add(s2, minus_half, lanes.spread(log_peaks[g2] if g2 > g1 else _ABSENT))

@@ -31,7 +31,12 @@ class MlStats:
 
     def add(self, model: AcousticModel, features: Array, posterior: Posterior) -> None:
         """Count (T, D) features under a posterior over transition ids."""
-        self.gaussians.add(model.gmms, features, posterior.mapped(model.transitions.pdf_of))
+        pdfs = model.transitions.pdf_of[posterior.ids]
+        # Frames of one pdf are scored together. NumPy sorts 16-bit keys in linear time, and any order is correct.
+        order = np.argsort(pdfs.astype(np.uint16), kind="stable")
+        self.gaussians.add(
+            model.gmms, features, Posterior(posterior.frames[order], pdfs[order], posterior.weights[order])
+        )
         self.transitions += np.bincount(posterior.ids, np.rint(posterior.weights * GRID), len(self.transitions)) / GRID
 
     def __iadd__(self, other: Self) -> Self:

@@ -12,7 +12,6 @@ from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer, write_int_vector
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.gmm import Gmms
-from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import gaussian_posterior
 from pyadapt.search.align import AlignOptions
 from pyadapt.support.arrays import Array
@@ -21,6 +20,7 @@ from pyadapt.train.fmllr import KALDI_MIN_COUNT, FmllrForm, FmllrStats, estimate
 from pyadapt.workflow.aligning import AlignmentTally, TranscriptAligner
 from pyadapt.workflow.corpus import Corpus
 from pyadapt.workflow.system import load_system
+from pyadapt.workflow.training_shard import weighted_chunks
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,7 @@ class FmllrEstimator:
     def estimate(self, speaker: str, utterances: Iterable[tuple[Array, Array]]) -> Array:
         """From pairs of features and alignment. Too little speech gives the identity. (D, D + 1) float32."""
         stats = FmllrStats.zeros(self._target.dim)
-        for features, alignment in utterances:
-            pdfs = Posterior.from_alignment(alignment).weighted(self._weights).mapped(self._model.transitions.pdf_of)
+        for features, pdfs in weighted_chunks(utterances, self._weights, self._model.transitions):
             stats.add(FmllrStats.of(self._target, features, gaussian_posterior(self._model.gmms, features, pdfs)))
         transform = estimate_fmllr(stats, self._form)
         if transform is None:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pyadapt.features.pipeline import FeaturePipeline, apply_affine
 from pyadapt.model.acoustic import AcousticModel
-from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import gaussian_posterior
 from pyadapt.model.transitions import Transitions
 from pyadapt.projection.lda import LdaStats, estimate_lda
@@ -21,7 +20,7 @@ from pyadapt.workflow.corpus import Corpus
 from pyadapt.workflow.system import System
 from pyadapt.workflow.training import Trainer, total
 from pyadapt.workflow.training_loop import TrainingState
-from pyadapt.workflow.training_shard import Kind, Shard
+from pyadapt.workflow.training_shard import Kind, Shard, weighted_chunks
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,9 @@ def accumulate_lda(
 def accumulate_mllt(shard: Shard, model: AcousticModel, silence_phones: list[int]) -> MlltStats:
     stats, transitions = MlltStats.zeros(model.gmms), model.transitions
     is_speech = ~np.isin(transitions.phone_of, silence_phones)
-    for _, _, features, alignment in shard.aligned_utterances():
-        pdfs = Posterior.from_alignment(alignment).weighted(is_speech).mapped(transitions.pdf_of)
-        stats.add(model.gmms, features, gaussian_posterior(model.gmms, features, pdfs))
+    for _, pairs in shard.aligned_speakers():
+        for features, pdfs in weighted_chunks(pairs, is_speech, transitions):
+            stats.add(model.gmms, features, gaussian_posterior(model.gmms, features, pdfs))
     return stats
 
 

@@ -1,7 +1,6 @@
 """Speaker-adaptive training: the model learns from features that each speaker's fMLLR transform has normalised."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 from typing import ClassVar
 
@@ -79,10 +78,7 @@ def adapt_speakers(shard: Shard, model: AcousticModel, plan: FmllrPlan, version:
     """Estimate a further transform for each speaker, and write that version of features and transforms. Return the
     speakers that had too little speech."""
     estimator, identity = FmllrEstimator(plan, model, model.gmms), identity_transform(model.gmms.dim)
-    further = {
-        speaker: estimator.estimate(speaker, (row[2:] for row in rows))
-        for speaker, rows in groupby(shard.aligned_utterances(), lambda row: row[1])
-    }
+    further = {speaker: estimator.estimate(speaker, pairs) for speaker, pairs in shard.aligned_speakers()}
     earlier: dict[str, Array] = {} if version == INITIAL else dict(shard.records("transforms"))
     speakers: set[str] = set()
     updated = shard.at(version, "features", "transforms")

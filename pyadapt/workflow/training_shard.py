@@ -3,15 +3,19 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
+from pyadapt.model.posterior import Posterior
+from pyadapt.model.transitions import Transitions
 from pyadapt.support import bundle
 from pyadapt.support.arrays import Array, offsets_of
 from pyadapt.support.console import tick
 
+T = TypeVar("T")
 Kind = Literal["features", "graphs", "alignments", "transforms"]
 
 # Iterations count from 0, and so do the versions that they write.
@@ -37,22 +41,36 @@ class Batch:
 
 
 def batched(features: Iterable[tuple[str, Array]], utt2spk: dict[str, str]) -> Iterator[Batch]:
-    held: dict[str, Array] = {}
+    for chunk in _chunks(features):
+        utterances, blocks = [utt for utt, _ in chunk], [block for _, block in chunk]
+        yield Batch(
+            utterances, [utt2spk[utt] for utt in utterances], offsets_of(list(map(len, blocks))), np.vstack(blocks)
+        )
 
-    def flush() -> Batch:
-        blocks = list(held.values())
-        batch = Batch(list(held), [utt2spk[utt] for utt in held], offsets_of(list(map(len, blocks))), np.vstack(blocks))
-        held.clear()
-        return batch
 
-    frames = 0
-    for utt, block in features:
-        held[utt], frames = block, frames + len(block)
+def weighted_chunks(
+    utterances: Iterable[tuple[Array, Array]], weight_of_id: Array, transitions: Transitions
+) -> Iterator[tuple[Array, Posterior]]:
+    """Join pairs of features and alignment into chunks large enough for fast matrix products: the frames that have
+    weight, grouped by pdf, with their posterior over pdfs."""
+    for chunk in _chunks(utterances):
+        features, alignment = map(np.concatenate, zip(*chunk))
+        frames = np.flatnonzero(weight_of_id[alignment])
+        frames = frames[np.argsort(transitions.pdf_of[alignment[frames]], kind="stable")]
+        posterior = Posterior.from_alignment(alignment[frames]).weighted(weight_of_id)
+        yield features[frames], posterior.mapped(transitions.pdf_of)
+
+
+def _chunks(pairs: Iterable[tuple[T, Array]]) -> Iterator[list[tuple[T, Array]]]:
+    chunk, frames = [], 0
+    for pair in pairs:
+        chunk.append(pair)
+        frames += len(pair[1])
         if frames >= _BATCH_FRAMES:
-            frames = 0
-            yield flush()
-    if held:
-        yield flush()
+            yield chunk
+            chunk, frames = [], 0
+    if chunk:
+        yield chunk
 
 
 @dataclass(frozen=True)
@@ -98,3 +116,8 @@ class Shard:
         for batch, alignments in self.aligned_batches():
             columns = batch.utterances, batch.speakers, batch.split(batch.features), batch.split(alignments)
             yield from (row for row in zip(*columns) if row[-1][0])
+
+    def aligned_speakers(self) -> Iterator[tuple[str, Iterator[tuple[Array, Array]]]]:
+        """Each speaker's pairs of features and alignment. Sums over these do not depend on how jobs split the data."""
+        for speaker, rows in groupby(self.aligned_utterances(), lambda row: row[1]):
+            yield speaker, (row[2:] for row in rows)

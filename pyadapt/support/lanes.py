@@ -13,6 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from pyadapt.support.arrays import Array
+from pyadapt.support.kernels import kernel
+
 LANES = 16
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
@@ -145,3 +148,10 @@ def exp_below(typing: Any, value: Any, ceiling: Any) -> Any:
 @intrinsic
 def log(typing: Any, value: Any) -> Any:
     return _lowered(_log, 1)
+
+
+@kernel
+def add_squared_gap(distance: Any, frames: Any, inv_stds: Array, scaled_means: Array, at: int) -> Any:
+    """One dimension's term of a Gaussian's exponent, added to `distance`. `at` is a flat index into both arrays."""
+    gap = multiply_add(frames, spread_at(inv_stds, at), subtract(spread(-0.0), spread_at(scaled_means, at)))
+    return multiply_add(gap, gap, distance)
