@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -33,6 +33,7 @@ from pyadapt.workflow.adaptation_dir import (
     write_adaptation,
 )
 from pyadapt.workflow.adapting import AdaptationPlan
+from pyadapt.workflow.contests import ContestFinder, RivalPlan
 from pyadapt.workflow.decoding import load_decoder
 from pyadapt.workflow.labelling import MAX_MISFIT, FirstPassLabels, TranscriptLabels
 from pyadapt.workflow.scores import word_names
@@ -122,6 +123,11 @@ class Recognizer:
         speaker._cmvn = sum(map(cmvn_stats, raw.values()), np.zeros_like(self._cmvn))
         features = {name: self._system.pipeline.apply(each, speaker._cmvn) for name, each in raw.items() if len(each)}
         labeller = self._labeller(features, None if texts is None else dict(zip(raw, texts)))
+        if self._lang is not None and texts is not None:
+            rivals = RivalPlan(self._graph.path, None, 0, self._decoder.options)
+            adapter = replace(
+                adapter, setup=replace(adapter.setup, find_contest=ContestFinder(rivals, self._lang, self._system, 1))
+            )
         speaker._adaptation, speaker._adapted = adapter.adapt(labeller)
         if not speaker._adaptation.stages:  # speech that is no use for adapting may be no use for normalising
             speaker._cmvn = np.zeros_like(self._cmvn)

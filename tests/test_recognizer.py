@@ -68,6 +68,12 @@ def test_silence_leaves_the_model_unadapted(recognizer, recordings, samples):
     assert recognizer.recognize(np.zeros(10)) == ""
 
 
+def test_mcelr_finds_rivals_in_the_graph(recognizer, recordings):
+    report = recognizer.adapt(recordings * 4, [*TRANSCRIPTS, THIRD] * 4, method="mcelr").report
+    assert not any("transcripts" in reason for reason in report.fallbacks)
+    assert report.method != "none"
+
+
 def test_mistakes_are_named(recognizer, recordings, reference, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     no_lang = Recognizer(reference / "exp/mono", mfcc_config=reference / "conf/mfcc.conf")

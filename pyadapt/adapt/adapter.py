@@ -14,9 +14,12 @@ from pyadapt.adapt.method import Method, Outcome, Setup, Stage, adapt_in_turn
 from pyadapt.adapt.registry import create_method, method_class
 from pyadapt.model.stats import GmmStats
 from pyadapt.support.arrays import Array
+from pyadapt.train.fmllr import KALDI_MIN_COUNT
 
 # Labels a speaker's utterances under a recogniser, and says why any were left out.
 Labeller = Callable[[Adapted], tuple[Sequence[Speech], Sequence[str]]]
+
+ALIMDL = "alimdl"  # a first stage with no parameters: the stages after it adapt final.alimdl, not final.mdl
 
 _LEAST_SPEECH = 10.0  # frames outside silence
 
@@ -43,7 +46,10 @@ def restore(setup: Setup, stages: Sequence[Stage]) -> Adapted:
     """The recogniser that stored stages stand for."""
     adapted = Adapted(setup.gmms) if stages else setup.unadapted
     for stage in stages:
-        adapted = method_class(stage.method)(setup).apply(stage.parameters, adapted)
+        if stage.method == ALIMDL:
+            adapted = setup.unadapted
+        else:
+            adapted = method_class(stage.method)(setup).apply(stage.parameters, adapted)
     return adapted
 
 
@@ -69,22 +75,29 @@ class Adapter:
             return self.methods[0]
         return create_method(BasisFmllr.name if BasisFmllr.name in self.setup.priors else Fmllr.name, self.setup, {})
 
-    def adapt(self, label: Labeller, transform: Array | None = None) -> tuple[Adaptation, Adapted]:
-        """Each pass labels the speech with the last pass's result, and estimates afresh. A SAT system first gets a
-        pass of fMLLR alone, unless the speaker's `transform` is given."""
+    def adapt(self, label: Labeller) -> tuple[Adaptation, Adapted]:
+        """Each pass labels the speech with the last pass's result, and estimates afresh."""
+        start = current = unadapted = self.setup.unadapted
+        speech, left_out = label(unadapted)
         rounds = [self.methods] * self.passes
-        if self.setup.si_gmms is not None and transform is None:
+        if self._can_normalise(Evidence(unadapted, speech)):
             stack = self.methods if self.methods[0].transforms_features else [self._normaliser, *self.methods]
-            rounds = [[self._normaliser], *[stack] * self.passes]
-        start = Adapted(self.setup.gmms, transform)
-        baseline = current = self.setup.unadapted if transform is None else start
-        for number, methods in enumerate(rounds, 1):
-            speech, left_out = label(current)
-            evidence = Evidence(start, speech, aligner=None if current.gmms is start.gmms and number == 1 else current)
-            adaptation, current = self._estimate(methods, evidence, baseline)
-            if not evidence.count:
-                break
-        return replace(adaptation, fallbacks=(*left_out, *adaptation.fallbacks)), current
+            start, rounds = Adapted(self.setup.gmms), [[self._normaliser], *[stack] * self.passes]
+        for number, methods in enumerate(rounds):
+            if number:
+                speech, left_out = label(current)
+            evidence = Evidence(start, speech, aligner=None if current is start else current)
+            adaptation, current = self._estimate(methods, evidence, unadapted)
+        on_alimdl = (Stage(ALIMDL, {}),) if adaptation.stages and start.gmms is self.setup.si_gmms else ()
+        stages, fallbacks = (*on_alimdl, *adaptation.stages), (*left_out, *adaptation.fallbacks)
+        return replace(adaptation, stages=stages, fallbacks=fallbacks), current
+
+    def _can_normalise(self, evidence: Evidence) -> bool:
+        """A SAT model needs a good transform: one from a basis, or from plenty of speech. Short of that, it is better
+        to adapt its speaker-independent twin."""
+        if self.setup.si_gmms is None:
+            return False
+        return isinstance(self._normaliser, BasisFmllr) or self._spoken_frames(evidence) >= KALDI_MIN_COUNT
 
     def adapt_to_totals(self, totals: GmmStats, transform: Array | None = None) -> tuple[Adaptation, Adapted]:
         """`totals` are of features that have been through `transform`."""
@@ -102,7 +115,7 @@ class Adapter:
         stages, fallbacks, adapted = outcome.stages, outcome.fallbacks, outcome.evidence.adapted
         after = outcome.evidence.objective() if stages else before
         # A SAT model with a poor transform, or with none, is worse than its speaker-independent twin.
-        if stages and (not np.isfinite(after) or (baseline.gmms is self.setup.si_gmms and after < before)):
+        if stages and (not np.isfinite(after) or (baseline.gmms is not evidence.adapted.gmms and after < before)):
             stages, fallbacks = (), (*fallbacks, "the adapted model fits worse than the unadapted one")
         if not stages:
             adapted, after = baseline, before

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 
-from pyadapt.adapt.adapter import Adaptation, restore
+from pyadapt.adapt.adapter import ALIMDL, Adaptation, restore
 from pyadapt.adapt.evidence import Adapted
 from pyadapt.adapt.method import Setup, Stage
 from pyadapt.adapt.registry import METHODS, method_class
@@ -110,7 +110,7 @@ def write_adaptation(
     settings = {"per_utterance": per_utterance, "silence_phones": list(silence_phones), "speakers": speakers}
     write_stored(directory / _INDEX, "adaptation", _VERSION, system.model.fingerprint, settings, {})
     copy_system(system.path, directory)
-    for kind in map(method_class, {stage.method for entry in entries for stage in entry.adaptation.stages}):
+    for kind in map(method_class, {stage.method for entry in entries for stage in entry.adaptation.stages} - {ALIMDL}):
         if kind.applies_prior and kind.needs_prior and prior_dir:
             shutil.copyfile(prior_path(prior_dir, kind.needs_prior), prior_path(directory, kind.needs_prior))
     write_report(directory, {entry.key: entry.adaptation for entry in entries}, per_utterance)

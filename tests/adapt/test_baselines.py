@@ -128,6 +128,15 @@ def test_stored_stages_rebuild_a_stack_exactly(rng, gmms):
     assert (rebuilt.transform == adapted.transform).all()
 
 
+@pytest.mark.parametrize(("frames", "methods"), [(100, "alimdl,mllr"), (600, "fmllr,mllr")])
+def test_a_sat_model_is_used_only_with_enough_speech_for_its_transform(rng, gmms, frames, methods):
+    setup = setup_of(gmms, si_gmms=gmms.with_means(gmms.means + 1))
+    speech = speak(rng, gmms, frames, undone_by=random_transform(rng))
+    adaptation, adapted = Adapter(setup, ["mllr"]).adapt(lambda _: ([speech], []))
+    assert adaptation.method == methods
+    assert (restore(setup, adaptation.stages).gmms.means == adapted.gmms.means).all()
+
+
 @pytest.mark.parametrize("frames", [0, 1])
 def test_a_sat_speaker_without_speech_keeps_the_independent_model(rng, gmms, frames):
     setup = setup_of(gmms, si_gmms=gmms.with_means(gmms.means + 1))
