@@ -6,7 +6,8 @@
 #   --lexicon  a word and its phones on each line, or a Kaldi dictionary directory; without one, letters are the units
 #   --lm       an ARPA language model; without one, a bigram is estimated from the training transcripts
 #   --test-share 0.2   share of the speakers to hold out
-#   --adapt-seconds 5  speech of each held-out speaker to adapt with; the rest is recognised
+#   --adapt-seconds 5  speech of each held-out speaker to adapt with; the rest is recognised.
+#                      With 0, all is recognised in two passes, adapting with no transcripts
 #   --encoding NAME    code page of text that is not Unicode
 set -euo pipefail
 cd "$(dirname "$0")"
@@ -29,6 +30,11 @@ data=$(from_caller "$data") lexicon=$(from_caller "$lexicon") lm=$(from_caller "
 train=(--nj "$nj" --cmd "$train_cmd")
 decode=(--nj "$nj" --cmd "$decode_cmd" --acwt 0.0667 --beam 16 --lattices false)
 
+# A speaker with one utterance has none to spare.
+has_adaptation_speech() {
+  [ "$adapt_seconds" != 0 ] && [ "$(wc -l <data/test/utt2spk)" -gt "$(wc -l <data/test/spk2utt)" ]
+}
+
 if in_stage 0 "Read the data, and compute features"; then
   if [ -z "$data" ]; then
     echo "$0: error: no data is named; give --data PATH" >&2
@@ -45,8 +51,13 @@ fi
 
 if in_stage 1 "Hold out speakers"; then
   steps_py/hold_out.sh --share "$test_share" data/all data/train data/test
-  steps_py/subset_data_dir.sh --first-seconds "$adapt_seconds" data/test data/test_adapt
-  steps_py/subset_data_dir.sh --after-seconds "$adapt_seconds" data/test data/test_eval
+  if has_adaptation_speech; then
+    steps_py/subset_data_dir.sh --first-seconds "$adapt_seconds" data/test data/test_adapt
+    steps_py/subset_data_dir.sh --after-seconds "$adapt_seconds" data/test data/test_eval ||
+      { echo "$0: give a lower --adapt-seconds, or 0" >&2 && exit 1; }
+  else
+    steps_py/subset_data_dir.sh --utt-list data/test/utt2spk data/test data/test_eval
+  fi
 fi
 
 if in_stage 2 "Prepare the lexicon and the language model"; then
@@ -79,8 +90,13 @@ fi
 
 if in_stage 5 "Recognise the held-out speakers, before and after adapting to them"; then
   steps_py/decode.sh "${decode[@]}" exp/tri2/graph data/test_eval exp/tri2/decode_unadapted
-  steps_py/adapt.sh "${train[@]}" --prior-dir exp/tri2_prior data/test_adapt data/lang exp/tri2 exp/tri2/adapt
-  steps_py/decode.sh "${decode[@]}" --adapt-dir exp/tri2/adapt exp/tri2/graph data/test_eval exp/tri2/decode_adapted
+  adapted=(exp/tri2/graph data/test_eval exp/tri2/decode_adapted)
+  if has_adaptation_speech; then
+    steps_py/adapt.sh "${train[@]}" --prior-dir exp/tri2_prior data/test_adapt data/lang exp/tri2 exp/tri2/adapt
+    steps_py/decode.sh "${decode[@]}" --adapt-dir exp/tri2/adapt "${adapted[@]}"
+  else
+    steps_py/decode_adapted.sh "${decode[@]}" --prior-dir exp/tri2_prior "${adapted[@]}"
+  fi
 fi
 
 if in_stage 6 "Word error rates"; then

@@ -1,6 +1,7 @@
-"""Write Lhotse manifests for AN4 or FSDD, downloading the corpus if no copy is given.
+"""Write Lhotse manifests for AN4, FSDD or TIMIT, downloading the first two if no copy is given.
 
-AN4 has the parts train and test, and FSDD the part all. Needs the extra 'corpora'.
+AN4 has the parts train and test, FSDD the part all, and TIMIT train, dev and test, with phones as its transcripts.
+Needs the extra 'corpora'.
 """
 
 from dataclasses import dataclass
@@ -9,18 +10,23 @@ from typing import Literal
 
 from pyadapt.corpora.an4 import download_an4, prepare_an4
 from pyadapt.corpora.fsdd import download_fsdd, prepare_fsdd
+from pyadapt.corpora.timit import download_timit, prepare_timit
 from pyadapt.corpora.to_lhotse import write_manifests
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
 from pyadapt.support.console import log
 from pyadapt.support.extras import import_extra
 
-_CORPORA = {"an4": (download_an4, prepare_an4), "fsdd": (download_fsdd, prepare_fsdd)}
+_CORPORA = {
+    "an4": (download_an4, prepare_an4),
+    "fsdd": (download_fsdd, prepare_fsdd),
+    "timit": (download_timit, prepare_timit),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StepOptions):
     corpus: Path | None = option(None, "a copy of the corpus; without one, it is downloaded to download/<name>")
-    name: Literal["an4", "fsdd"] = argument("the corpus")
+    name: Literal["an4", "fsdd", "timit"] = argument("the corpus")
     manifests: Path = argument("directory to write")
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pyadapt.features.audio import read_audio
 from pyadapt.features.mfcc import MfccConfig, compute_mfcc, waveform
 from pyadapt.kaldi.recordings import Recording
+from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.support import limits
 from pyadapt.support.arrays import Array
@@ -35,7 +37,7 @@ class Extracted:
 
 def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool) -> Extracted:
     done, rate = Extracted(), config.sample_frequency
-    with archive_writer(job.archive, lambda writer, features: writer.array(features, compress)) as add:
+    with archive_writer(job.archive, partial(Writer.array, compress=compress)) as add:
         for recording in job.recordings:
             audio = read_audio(recording.source)
             channels: dict[int, Array] = {}
