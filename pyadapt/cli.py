@@ -3,6 +3,7 @@
 import difflib
 import importlib
 import io
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -37,6 +38,7 @@ def run_step(name: str, arguments: Sequence[str]) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
+        _restart_in_utf8_mode()
         argv = sys.argv[1:]
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # end children and queued jobs, as on Ctrl-C
         for stream in (sys.stdout, sys.stderr):
@@ -60,6 +62,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"pyadapt {name}: error: {_explain(error)}", file=sys.stderr)
         return 1
     return 0
+
+
+def _restart_in_utf8_mode() -> None:
+    """Lists hold paths in UTF-8, which Python cannot open under a locale with another code page."""
+    if sys.getfilesystemencoding() != "utf-8":
+        command = [sys.executable, "-X", "utf8", *sys.orig_argv[1:]]
+        os.execve(sys.executable, command, os.environ | {"PYTHONUTF8": "1"})
 
 
 def _explain(error: Exception) -> str:

@@ -44,7 +44,7 @@ fi
 if in_stage 4 "tri3: speaker-adaptive training, decoded with fMLLR"; then
   steps_py/train_sat.sh "${train[@]}" 1800 9000 data/train data/lang exp/tri2_ali exp/tri3
   steps_py/mkgraph.sh data/lang exp/tri3 exp/tri3/graph
-  steps_py/decode_fmllr.sh "${decode[@]}" exp/tri3/graph data/test exp/tri3/decode
+  steps_py/decode_fmllr.sh "${decode[@]}" --first-beam 16 exp/tri3/graph data/test exp/tri3/decode
 fi
 
 if in_stage 5 "Learn how the training speakers differ"; then

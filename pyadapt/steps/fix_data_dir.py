@@ -29,7 +29,7 @@ class Options(StepOptions):
 
 def run(options: Options) -> None:
     data = DataDir(options.data, rewriting=True)
-    with step_output(options, data.path) as out:
+    with step_output(options, data.path, also_reads=[data.path]) as out:
         tables = read_tables(data.path)
         if "text" in tables:
             tables["text"] = _with_plain_spaces(tables["text"])

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -146,3 +149,10 @@ def test_fake_statistics_change_nothing():
     extract(data)
     step("compute-cmvn-stats", "--fake", data)
     assert matrices(data / "cmvn.scp")["s"].tolist() == [[0] * 13 + [1], [1] * 13 + [0]]
+
+
+def test_accented_paths_open_under_an_ascii_locale():
+    data = make_data({"zoë": SOUND})
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    subprocess.run([sys.executable, "-m", "pyadapt", "make-mfcc", data], env=ascii_only, check=True)
+    assert list(matrices(data / "feats.scp")) == ["zoë"]
