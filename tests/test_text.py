@@ -88,6 +88,11 @@ def test_binary_or_damaged_files_are_not_text(tmp_path, content):
         read_table(tmp_path / "text")
 
 
+def test_a_spreadsheets_export(tmp_path):
+    (tmp_path / "table.tsv").write_text('"Noise"\t"SNR"\r\n"the ""big"" fan"\t5\r\n', "utf-16")
+    assert read_tsv(tmp_path / "table.tsv", ("noise", "snr")) == [{"noise": 'the "big" fan', "snr": "5"}]
+
+
 @given(st.lists(st.lists(st.text("a\t\n\r\\tn\"'é,", max_size=5), min_size=2, max_size=2), max_size=3))
 def test_any_value_stays_in_its_cell(tmp_path, rows):
     write_tsv(tmp_path / "table.tsv", ("id", "x", "y"), [("row", *row) for row in rows])

@@ -1,6 +1,7 @@
 """Open Kaldi's kinds of file name: a path, gzipped or not, `path:offset`, or a command that ends in `|`."""
 
 import gzip
+import io
 import os
 import re
 import signal
@@ -16,7 +17,7 @@ from typing import IO, TypeVar, cast
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.support.arrays import Array
 from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import unreadable
+from pyadapt.support.text import needs_recoding, read_text, unreadable
 
 T = TypeVar("T")
 
@@ -77,6 +78,8 @@ def open_reader(source: str | Path) -> Iterator[Reader]:
         elif offset:
             file.seek(offset)
             yield Reader(file.read, f"{source}:{offset}", max(status.st_size - offset, 0), chunk=4096)
+        elif needs_recoding(os.pread(file.fileno(), 2**13, 0)):
+            yield Reader(io.BytesIO(read_text(Path(source)).encode()).read, str(source))
         else:
             yield Reader(file.read, str(source), status.st_size)
 

@@ -87,9 +87,8 @@ def _find_weights(cells: Array, states: int) -> tuple[int, Array]:
 
 
 def _read_text(reader: Reader) -> Lattice:
-    if reader.peek(1) not in b"\r\n":
+    if reader.until(b"\n").strip():
         reader.fail("does not hold a lattice")
-    reader.until(b"\n")
     labels, costs, strings = [], [], []
     while fields := reader.until(b"\n").split():
         weight = (fields.pop() if len(fields) % 2 == 0 else b"0,0,").split(b",")

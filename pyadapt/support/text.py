@@ -44,6 +44,18 @@ def read_text(path: Path) -> str:
     return text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def needs_recoding(head: bytes) -> bool:
+    """Whether a file that starts so is text, in a form that only `read_text` makes into UTF-8 lines."""
+    if head.startswith(tuple(mark for mark, _ in _MARKS)):
+        return True
+    if b"\0" in head:
+        return False
+    try:
+        return "\r" in codecs.getincrementaldecoder("utf-8")().decode(head) and b"\n" not in head
+    except UnicodeDecodeError:
+        return True
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         limits.check_size(path, "bytes of text", path.stat().st_size, limits.TEXT_BYTES)

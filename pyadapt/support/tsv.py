@@ -1,5 +1,6 @@
 """Tab-separated tables with a header. Backslash escapes keep any value in one cell."""
 
+import csv
 import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
@@ -20,7 +21,11 @@ def write_tsv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 def read_tsv(path: Path, columns: Sequence[str] = ()) -> list[dict[str, str]]:
     """One dict per row. `columns` must all be in the header."""
     lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip(" \t")]
-    header = [name.strip(" ") for name in lines[0][1].strip(" \t").split("\t")] if lines else []
+    if lines and lines[0][1].startswith('"'):  # a spreadsheet's export, since we never quote
+        lines = [(number, "\t".join(next(csv.reader([line], delimiter="\t")))) for number, line in lines]
+    spelling = {column.lower(): column for column in columns}
+    names = [name.strip(" ") for name in lines[0][1].strip(" \t").split("\t")] if lines else []
+    header = [spelling.get(name.lower(), name) for name in names]
     for column in columns:
         if column not in header:
             raise PyadaptError(

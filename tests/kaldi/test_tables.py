@@ -99,6 +99,14 @@ def test_text_vectors_and_matrices(tmp_path):
     assert table(tmp_path, b"a  [\r\n 1 2\r\n 3 4e0 ]\r\nb [ ]") == {"a": [[1, 2], [3, 4]], "b": []}
 
 
+def test_text_archives_from_other_editors(tmp_path):
+    text = "é  [\n 1 2\n 3 4 ]\n"
+    for content in (text.encode("utf-16"), text.replace("\n", "\r").encode()):
+        assert table(tmp_path, content) == {"é": [[1, 2], [3, 4]]}
+    with pytest.raises(PyadaptError, match="--encoding"):
+        table(tmp_path, text.encode("cp1252"))
+
+
 def test_a_failing_pipe_shows_its_command_and_message(ark):
     with pytest.raises(PyadaptError, match=r"cat .*status 3 \(tape jam\)"):
         list(read_specifier(f"ark:cat '{ark}'; echo tape jam >&2; exit 3 |", read_matrix))
