@@ -28,7 +28,7 @@ noise=${noise:-download/noise}
 if in_stage 1 "Mix the protocol's audio, and make its features"; then
   python3 local/mix_noise.py protocol data/clean "$noise" data/noisy
   for part in train test minus5; do
-    steps_py/import_lhotse.sh --part $part data/noisy data/$part
+    steps_py/import_data.sh --part $part data/noisy data/$part
     steps_py/make_mfcc.sh "${train[@]}" data/$part exp/make_mfcc/noisy_$part mfcc
     steps_py/compute_cmvn_stats.sh data/$part exp/make_mfcc/noisy_$part mfcc
   done
