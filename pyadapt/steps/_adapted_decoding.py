@@ -19,15 +19,16 @@ class FirstPassOptions(DecodeOptions):
         "stage": Refusal("a rerun resumes by itself, and score.sh scores again", "0")
     }
 
-    first_beam: float | None = option(None, "beam of the first pass (default: that of --beam)", low=0)
+    first_beam: float = option(10.0, "beam of the first pass", low=0)
     first_max_active: int = option(2000, "most states to keep at each frame of the first pass", low=1)
     posteriors: Posteriors = option("lattice", "what labels the frames")
     nbest: int = option(8, "length of the lists, with --posteriors nbest", low=1)
 
     @property
     def first_pass(self) -> FirstPass:
-        beam = self.beam if self.first_beam is None else self.first_beam
-        return FirstPass(replace(self.search, beam=beam, max_active=self.first_max_active), self.posteriors, self.nbest)
+        return FirstPass(
+            replace(self.search, beam=self.first_beam, max_active=self.first_max_active), self.posteriors, self.nbest
+        )
 
 
 def decode_in_passes(options: DecodeOptions, system: System, adaptation: AdaptationPlan, first: FirstPass) -> None:

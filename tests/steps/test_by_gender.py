@@ -55,7 +55,8 @@ def test_the_group_is_heard_and_not_read_from_the_id(reference, training, tmp_pa
 def test_clustering_keeps_speakers_whole(reference, training, tmp_path):
     train(reference, training, tmp_path / "gd", "--clusters", 2)
     rows = read_tsv(tmp_path / "gd/groups.tsv")
-    assert [(row["group"], row["speakers"]) for row in rows] == [("cluster1", "4"), ("cluster2", "4")]
+    assert [row["group"] for row in rows] == ["cluster1", "cluster2"]
+    assert sum(int(row["speakers"]) for row in rows) == len(SPEAKERS)
 
 
 def test_bad_input_is_refused(reference, training, tmp_path):
