@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from pyadapt.support.errors import PyadaptError
+
 Unit = Literal["word", "phone"]
 
 PAUSE = "<sil>"
 # What aligners and corpora call a pause, in lower case.
 PAUSE_LABELS = frozenset({PAUSE, "<eps>", "sil", "sp", "pau", "h#"})
+_LATEST_SECONDS = 1e7
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,10 @@ class Mark:
     start: float
     end: float
     where: str = ""  # file and line
+
+    def __post_init__(self) -> None:
+        if not max(abs(self.start), abs(self.end)) < _LATEST_SECONDS:
+            raise PyadaptError(f"{self.where}: {self.end:g} is not a time in a recording; give times in seconds")
 
     def frames(self, frame_shift: float) -> tuple[int, int]:
         """The first frame and the one after the last. Frame t lasts from t to t + 1 shifts, as in Kaldi's CTM."""

@@ -28,7 +28,6 @@ class PathSum:
     log_probability: float  # of all paths, with the options' scales and the evidence's scores
     posterior: Posterior  # over pdfs; a frame may name a pdf twice
     arc_counts: Array  # (arcs,): how often each arc of the graph is expected to be taken
-    tokens: int  # the size of the trellis
 
 
 class _Trellis(NamedTuple):
@@ -63,7 +62,7 @@ class ForwardBackward:
         kept = np.flatnonzero(weights >= _SMALLEST_POSTERIOR)
         frames = (np.searchsorted(trellis.offsets, kept, "right") - 1).astype(np.int32)
         posterior = Posterior(frames, graph.pdfs[trellis.nodes[kept]], weights[kept])
-        return PathSum(trellis.log_probability, posterior, arc_counts, len(weights))
+        return PathSum(trellis.log_probability, posterior, arc_counts)
 
 
 @kernel

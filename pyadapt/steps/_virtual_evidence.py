@@ -52,7 +52,7 @@ class VeOptions(NormalizationOptions, LabelOptions, JobOptions):
     num_iters: int = option(60, "most iterations of training", low=1)
     max_iter_inc: int = option(30, "last iteration that adds Gaussians", low=1)
     tolerance: float = option(0.02, "after that, stop when the log-likelihood of a frame gains less", low=0)
-    beam: float = option(200.0, "beam for forward-backward, in unscaled log-likelihood", low=0)
+    beam: float = option(150.0, "beam for forward-backward, in unscaled log-likelihood", low=0)
     delta_opts: str = option("", "--delta-order and --delta-window, as for add-deltas")
 
     @property

@@ -13,6 +13,7 @@ from shlex import quote
 from typing import Literal
 
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.scoring.results import read_results
 from pyadapt.steps import decode, mkgraph
 from pyadapt.steps._framework import argument, option, step_output
@@ -38,6 +39,7 @@ class Options(VeOptions):
     beta: tuple[float, ...] = option((0.25, 0.5, 0.75), "values to try", low=1e-6, high=1 - 1e-6)
     eta: tuple[float, ...] = option((0.0, 1.0, 1000.0), "values to try", low=0, high=1e6)
     acwt: float = option(0.083333, "acoustic scale for decoding the development set", low=1e-4, high=100)
+    dev_lang: Path | None = option(None, "lang directory to decode with in place of <lang>, such as one of phones")
 
     data: Path = argument("training data, with features and transcripts")
     dev_data: Path = argument("development data, of other speakers")
@@ -60,7 +62,9 @@ def run(options: Options) -> None:
     if not (options.alpha and options.beta and options.eta):
         raise PyadaptError("--alpha, --beta or --eta is empty; give each at least one value")
     training = VeTraining(options, options.data, options.lang, options.dir)
-    read_grammar(training.lang)
+    dev_lang = LangDir(options.dev_lang or options.lang)
+    dev_lang.check_phones(options.lang)
+    read_grammar(dev_lang)
     _check_development_data(DataDir(options.dev_data), training.data)
     ranges = CurveRanges(options.alpha, options.beta, options.eta)
     with step_output(options, options.dir, replaces=(*VE_FILES, "curves.txt"), also_reads=options.label_files) as out:
@@ -102,7 +106,7 @@ class _Tuner:
         options, folder = self._options, self._folder(len(self._trials))
         with nested_workspace(self._out, folder.name, options.cmd) as out:
             self._training.train(out, curves, drop_frames)
-        mkgraph.run(mkgraph.Options(lang=options.lang, model_dir=folder, graph=folder / "graph"))
+        mkgraph.run(mkgraph.Options(lang=options.dev_lang or options.lang, model_dir=folder, graph=folder / "graph"))
         decode.run(
             decode.Options(
                 nj=options.nj,

@@ -7,6 +7,7 @@ import numpy as np
 from pyadapt.support.arrays import Array
 
 _REFLECTION = 1.3
+_MARGIN = 0.25
 _RETREATS = 3
 
 
@@ -25,7 +26,9 @@ def minimise_in_box(
         others = np.arange(size) != worst
         centre = points[others].mean(axis=0)
         if retreats == 0:
-            points[worst] = np.clip(centre + _REFLECTION * (centre - points[worst]), low, high)
+            # Box stops just inside a bound. Stopping further in keeps the complex from going flat against it.
+            reach = (bound + _MARGIN * (centre - bound) for bound in (low, high))
+            points[worst] = np.clip(centre + _REFLECTION * (centre - points[worst]), *reach)
         else:
             # Still the worst: go half way back. If the centre is itself bad, go toward the best point instead.
             points[worst] = (points[worst] + (centre if retreats <= _RETREATS else points[np.argmin(values)])) / 2

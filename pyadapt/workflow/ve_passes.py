@@ -10,6 +10,7 @@ from pyadapt.graph.training import TrainingGraphCompiler
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.labels.marks import Mark, Unit
 from pyadapt.model.acoustic import AcousticModel
+from pyadapt.model.gmm import Gmms
 from pyadapt.model.training_graph import TrainingGraph
 from pyadapt.model.transitions import Transitions
 from pyadapt.model.tree import Tree
@@ -116,19 +117,23 @@ def accumulate(shard: Shard, model: AcousticModel, options: AlignOptions) -> MlS
     search, stats = ForwardBackward(model.transitions, options), MlStats.zeros(model)
     for _, utterances in _batches(shard):
         for utt, marked, features in utterances:
-            if marked.graph is None:
-                continue
-            paths = search.sum_paths(model.gmms, marked.graph, features, marked.evidence)
-            if paths is None and marked.evidence is not None:
-                paths = search.sum_paths(model.gmms, marked.graph, features)
-            if paths is None:
-                log.warning(
-                    "%s is skipped: it is too short for its transcript, or too long to train without marks", utt
-                )
-                continue
-            stats.gaussians.add(model.gmms, features, paths.posterior)
-            np.add.at(stats.transitions, marked.graph.transition_ids, on_grid(paths.arc_counts))
+            count_paths(stats, search, model.gmms, utt, marked, features)
     return stats
+
+
+def count_paths(
+    stats: MlStats, search: ForwardBackward, gmms: Gmms, utt: str, marked: MarkedGraph, features: Array
+) -> None:
+    if marked.graph is None:  # the last alignment reports it
+        return
+    paths = search.sum_paths(gmms, marked.graph, features, marked.evidence)
+    if paths is None and marked.evidence is not None:
+        paths = search.sum_paths(gmms, marked.graph, features)
+    if paths is None:
+        log.warning("%s is skipped: it is too short for its transcript, or too long to train without marks", utt)
+        return
+    stats.gaussians.add(gmms, features, paths.posterior)
+    np.add.at(stats.transitions, marked.graph.transition_ids, on_grid(paths.arc_counts))
 
 
 def align(shard: Shard, model: AcousticModel, lang: LangDir, options: AlignOptions) -> tuple[AlignmentTally, list[str]]:
