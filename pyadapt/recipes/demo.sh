@@ -1,15 +1,17 @@
 #!/usr/bin/env bash
 # Train a recogniser on synthetic digit strings, adapt it to new voices with five seconds each, and compare methods.
 # usage: run.sh [--stage N] [--stop-stage N] [--nj N]
+# Stage 6, on virtual evidence, runs only when --stage or --stop-stage names it.
 set -euo pipefail
 cd "$(dirname "$0")"
 . ./path.sh
 . ./cmd.sh
 
 stage=0
-stop_stage=99
+stop_stage=
 nj=2
 . local/parse_options.sh
+stop_stage=${stop_stage:-$((stage > 5 ? stage : 5))}
 
 train=(--nj "$nj" --cmd "$train_cmd")
 decode=(--nj "$nj" --cmd "$decode_cmd" --acwt 0.0667 --lattices false)
@@ -53,4 +55,12 @@ if in_stage 5 "Word error rates on synthetic speech, which say little about real
   steps_py/compare.sh unadapted=exp/mono/decode_unadapted \
     MLLR=exp/mono/decode_mllr EMLLR=exp/mono/decode_emllr KEMLLR=exp/mono/decode_kemllr
   steps_py/report.sh exp
+fi
+
+if in_stage 6 "Train from sequences, taps, and exact and jittered word boundaries"; then
+  if [ ! -f local/demo_virtual_evidence.sh ]; then
+    echo "$0: error: this stage's scripts are not installed; run it as egs/demo/run.sh in a clone of pyadapt" >&2
+    exit 1
+  fi
+  local/demo_virtual_evidence.sh "$nj" "$train_cmd"
 fi

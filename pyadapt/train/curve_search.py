@@ -29,7 +29,8 @@ def search_grid(errors: Objective, ranges: CurveRanges) -> Curves:
 
 def search_complex(errors: Objective, ranges: CurveRanges, classes: dict[str, str], trials: int) -> Curves:
     """One curve, or one for each pair of `classes`, with alpha and eta on a log scale."""
-    pairs = list(product(sorted(set(classes.values())), repeat=2))
+    names = sorted(set(classes.values()))
+    pairs = list(product(names, names))
     low, high = (
         np.tile([np.log(end(ranges.alphas)), end(ranges.betas), np.log1p(end(ranges.etas))], len(pairs) or 1)
         for end in (min, max)
