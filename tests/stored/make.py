@@ -29,6 +29,7 @@ STEPS = """
     export-adapted adapted exported
     acc-stats --nj 1 speaker model stats
     train-by-gender --nj 1 data lang model groups
+    compute-cmvn-stats data
     train-cpda --nj 1 --num-iters 3 --realign-iters 2 --mllt-iters 1 --dim 3 9 12 data lang model cpda
 """
 KEPT = (
