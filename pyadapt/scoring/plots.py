@@ -2,19 +2,20 @@
 
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 from pyadapt.support.atomic import atomic_file
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "osD^vPX*"
-_STYLE = {"svg.hashsalt": "pyadapt", "svg.fonttype": "none", "text.parse_math": False, "font.size": 10}
+_STYLE: Any = {"svg.hashsalt": "pyadapt", "svg.fonttype": "none", "text.parse_math": False, "font.size": 10}
 
 # Each line's name, and its points as {x: y}. An x is a number, or the name of a category.
-Lines = Mapping[str, Mapping[float, float] | Mapping[int, float] | Mapping[str, float]]
+Lines = Mapping[str, Mapping[Any, float]]
 
 
 def line_chart(
@@ -32,7 +33,7 @@ def line_chart(
             axes.plot(list(points), list(points.values()), color=colour, marker=marker, markersize=4)[0]
             for points, colour, marker in zip(lines.values(), cycle(_COLOURS), cycle(_MARKERS))
         ]
-        xs: Sequence = list(dict.fromkeys(x for points in lines.values() for x in points))
+        xs = list(dict.fromkeys(x for points in lines.values() for x in points))
         if log_x:
             axes.set_xscale("log")
             axes.minorticks_off()

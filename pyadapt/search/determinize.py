@@ -5,6 +5,7 @@ States are expanded best first, so a lattice that outgrows its budget keeps its 
 """
 
 import heapq
+from typing import Any
 
 import numpy as np
 
@@ -88,14 +89,16 @@ def _expand(
     """Arcs as rows of (source, dest, word, first frame, frames) and of (graph, acoustic), their frames, and the beam
     reached. An excess is the cost of the best complete path through something, above that of the best path."""
     nodes = len(offsets) - 1
-    trails = [(0, 0, 0, 0)]
+    trails: list[Any] = [(0, 0, 0, 0)]
     powers = np.cumprod(np.full(nodes + 1, _BASE))
-    members = [(0, 0, 0.0, 0.0, 0.0)]  # node, trail, and excess, graph and acoustic cost above the state's
+    # Each is a node, its trail, and its excess, graph and acoustic cost above those of its state.
+    members: list[Any] = [(0, 0, 0.0, 0.0, 0.0)]
     states = [(0, 1, 0), (1, 1, 0)]  # first member, end of members, the trail that is already passed on
     state_excess = [0.0, np.inf]
     state_of = {0: _START}
     queue = [(0.0, -_START)]  # of equals the newest goes first, so ties cannot keep the search from the end
-    links, link_costs, frames = [(0, 0, 0, 0, 0)], [(0.0, 0.0)], [np.int32(0)]  # the first rows only fix the types
+    links: list[Any] = [(0, 0, 0, 0, 0)]  # in these three, the first row only fixes the type
+    link_costs, frames = [(0.0, 0.0)], [np.int32(0)]
 
     excess, entered_by = np.empty(nodes), np.empty(nodes, np.int64)
     trail_at, graph_at, acoustic_at = np.empty(nodes, np.int64), np.empty(nodes), np.empty(nodes)

@@ -40,6 +40,8 @@ STEPS = {
     "train-essem": "--nj 2 --utt2env data/utt2spk data lang ali essem",
     "train-mce": "--nj 2 --epochs 1 --graph-dir mono/graph data lang ali mce",
     "train-ve": "--nj 2 --num-iters 3 data lang ve",
+    "train-cpda": f"{_SHORT} --mllt-iters 1 --max-steps 2 --k-intrinsic 5 --k-penalty 5 150 200 data lang ali cpda",
+    "project-feats": "--nj 2 cpda test projected projected_model",
     "report": "mono",
 }
 

@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from pyadapt.cli import run_step
+from pyadapt.kaldi.cpda_file import CPDA_FILE
 from pyadapt.support.stored import read_stored, write_stored
 from tests.fuzz.damage import assert_only_clean_refusals, damaged_contents, outcomes
 from tests.fuzz.recipe import SCALE, STEPS, jobs_in_this_process
@@ -20,6 +21,7 @@ FILES = {
     "adapted/speakers.1.1.npz": ("adapt", DECODE),
     "kemllr/kemllr.npz": ("train-kemllr", ADAPT.format("kemllr")),
     "essem/essem.npz": ("train-essem", ADAPT.format("essem")),
+    f"cpda/{CPDA_FILE}": ("train-cpda", "project-feats --nj 1 cpda test out"),
 }
 
 

@@ -70,7 +70,7 @@ def _change(change: Interval) -> Html:
 def _systems(decodes: list[Decode], pairs: Pairs) -> Iterator[Html]:
     intervals = [decode.results.interval() for decode in decodes]
     widest = max(1e-9, *(max(each.value, each.high) for each in intervals))
-    changes = [
+    changes: list[list[object]] = [
         ["", ""],
         *([_change(after.results.change_from(before.results)), before.name] for before, after in pairs),
     ]
