@@ -31,9 +31,10 @@ class Neighbours:
 class NeighbourSearch:
     def __init__(self, points: Array, labels: Array, sources: Array) -> None:
         """Two of the points (N, D) are neighbours only if their labels (N,) differ and their sources (N,) differ."""
-        self._centroids, cells = (
-            _partition(points) if len(points) > _EXACT_POINTS else (None, np.zeros(len(points), int))
-        )
+        self._centroids: Array | None = None
+        cells = np.zeros(len(points), np.int64)
+        if len(points) > _EXACT_POINTS:
+            self._centroids, cells = _partition(points)
         # From here on, points stand in the order of their cells.
         self._order = np.argsort(cells, kind="stable").astype(np.int32)
         self._offsets = offsets_of(np.bincount(cells, minlength=1 if self._centroids is None else len(self._centroids)))
