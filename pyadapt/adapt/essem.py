@@ -35,9 +35,9 @@ class Essem(Method):
 
     space: EssemSpace = "pca"
     form: EssemForm = "bias"
-    components: int = 16  # of each space, for "pca"
-    classes: int = 2
-    prior_weight: float = 10.0  # of the environments' own spread, as a prior on the weights
+    components: int = 8  # of each space, for "pca"
+    classes: int = 1
+    prior_weight: float = 5.0  # of the environments' own spread, as a prior on the weights
     tau: float = 100.0  # frames that the prior on biases and matrices is worth
     known: tuple[str, ...] = ()  # space=environment
 

@@ -9,6 +9,7 @@ import numpy as np
 from pyadapt.adapt.evidence import Adapted, Evidence, Speech
 from pyadapt.adapt.method import Method, Prior, Setup, Stage
 from pyadapt.adapt.registry import method_class
+from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import GmmStats, gaussian_posterior
 from pyadapt.support.arrays import Array
 from pyadapt.train.ml import update_gmms
@@ -30,6 +31,7 @@ class Speaker:
     speech: list[Speech]
     transform: Array | None = None  # the one that a SAT model was trained with
     stages: tuple[Stage, ...] = ()  # what has been estimated on `speech` so far
+    environment: str = ""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Cohort:
         adapted = Adapted(self.setup.gmms)
         for stage in speaker.stages:
             adapted = method_class(stage.method)(self.setup).apply(stage.parameters, adapted)
-        return Evidence(adapted, speaker.speech, aligner=None if speaker.stages else self.setup.unadapted)
+        if speaker.stages:
+            return Evidence(adapted, speaker.speech)
+        aligner = self.setup.unadapted if speaker.transform is None else adapted.with_transform(speaker.transform)
+        return Evidence(adapted, speaker.speech, aligner=aligner)
 
     def __iter__(self) -> Iterator[Evidence]:
         return map(self.evidence, self.speakers)
@@ -73,12 +78,13 @@ class Fold:
             scores.append(spoken.objective())
         return np.array(scores)
 
-    def after(self, method: Method) -> "Fold":
-        return Fold(self.training.after(method), self.held_out.after(method), self.tests)
+    def after(self, method: Method, training_too: bool) -> "Fold":
+        training = self.training.after(method) if training_too else self.training
+        return Fold(training, self.held_out.after(method), self.tests)
 
 
 def make_folds(cohort: Cohort) -> list[Fold]:
-    """None if there are too few groups, or no speaker has a second utterance to be tested on."""
+    """There are none if the groups are too few."""
     groups = sorted({speaker.group for speaker in cohort.speakers})
     if len(groups) < _LEAST_GROUPS:
         return []
@@ -87,7 +93,7 @@ def make_folds(cohort: Cohort) -> list[Fold]:
     folds = []
     for number in range(_FOLDS):
         held = set(order[number::_FOLDS][:room])
-        tried = [one for one in cohort.speakers if one.group in held and len(one.speech) > 1]
+        tried = [one for one in cohort.speakers if one.group in held and len(one.speech[0].features) > 1]
         if not (tried := [tried[index] for index in spread_over(len(tried), room)]):
             continue
         room -= len(tried)
@@ -95,9 +101,10 @@ def make_folds(cohort: Cohort) -> list[Fold]:
         setup = _retrained(cohort.setup, others)
         own, tests = [], []
         for index, speaker in enumerate(tried):
-            speech = leading(speaker.speech[:-1], _AMOUNTS[index % len(_AMOUNTS)])
-            own.append(replace(speaker, speech=speech))
-            tests.append(leading(speaker.speech[len(speech) :], _TEST_FRAMES))
+            parts = speaker.speech if len(speaker.speech) > 1 else _halves(speaker.speech[0])
+            speech = leading(parts[:-1], _AMOUNTS[index % len(_AMOUNTS)])
+            own.append(Speaker(speaker.group, speech))
+            tests.append(leading(parts[len(speech) :], _TEST_FRAMES))
         folds.append(Fold(Cohort(setup, others), Cohort(setup, own), tests))
     return folds
 
@@ -131,6 +138,15 @@ def climb(grid: Mapping[str, Sequence[Any]], score: Callable[[Settings], float])
             if places[name] != start:
                 break
     return settings(places)
+
+
+def _halves(speech: Speech) -> list[Speech]:
+    """Of an aligned utterance, which has one pdf a frame."""
+    halves = zip(*(np.array_split(values, 2) for values in (speech.features, speech.pdfs.ids, speech.alignment)))
+    return [
+        replace(speech, features=features, pdfs=Posterior.from_alignment(pdfs), alignment=alignment)
+        for features, pdfs, alignment in halves
+    ]
 
 
 def _retrained(setup: Setup, speakers: Sequence[Speaker]) -> Setup:
