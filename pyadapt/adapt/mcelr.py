@@ -114,10 +114,10 @@ class Mcelr(Method):
     optimizer: Optimizer = "quickprop"
     epochs: int = 10
     rate: float = 0.5  # of the first step; 1 would be Newton's step if the loss curved as the likelihood does
-    pull: float = 0.25  # the weight of the likelihood that is lost by leaving the start
-    classes: int = 32  # leaves of the regression tree
+    pull: float = 0.05  # the weight of the likelihood that is lost by leaving the start
+    classes: int = 4  # leaves of the regression tree; MCE overtrains with as many as MLLR bears
     min_count: float = 1000.0  # frames that a node needs for a transform
-    criterion: Criterion = Criterion()  # noqa: RUF009
+    criterion: Criterion = Criterion()
 
     @cached_property
     def _mllr(self) -> Mllr:
@@ -131,7 +131,7 @@ class Mcelr(Method):
         outcome = self._mllr.adapt(evidence) if self.start == "mllr" else Outcome(evidence)
         start, notes = outcome.evidence, list(outcome.fallbacks)
         try:
-            parameters = self.fit(start, self._contests(start, notes))
+            parameters = self.fit(start, self.contests(start, notes))
         except Unusable as reason:
             return replace(outcome, fallbacks=(*notes, f"{self.name}: {reason}"))
         stages = (*outcome.stages, Stage(self.name, parameters))
@@ -162,7 +162,7 @@ class Mcelr(Method):
         if utterances < least:
             raise Unusable(f"{utterances} utterances to learn from, under {least}")
 
-    def _contests(self, evidence: Evidence, notes: list[str]) -> dict[str, Contest]:
+    def contests(self, evidence: Evidence, notes: list[str]) -> dict[str, Contest]:
         """Why any utterances have none is added to `notes`."""
         if self.setup.find_contest is None:
             raise Unusable("needs transcripts")

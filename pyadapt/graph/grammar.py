@@ -16,7 +16,7 @@ from pyadapt.model.fst import Fst
 
 
 def usable_ngrams(ngrams: Ngrams, words: Mapping[str, int]) -> Ngrams:
-    """Those that a sentence can reach: of known words, with a listed history, and with <s> and </s> at the ends only."""
+    """Those that a sentence can reach: known words, a listed history, and <s> and </s> at the ends only."""
     known = {*words, BEGIN, END} - {"<eps>", "#0"}
     usable: Ngrams = [{ngram: weights for ngram, weights in ngrams[0].items() if ngram[0] in known}]
     for table in ngrams[1:]:

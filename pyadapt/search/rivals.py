@@ -18,7 +18,7 @@ def split_by_transcript(lattice: Lattice, words: Array, silent_words: Collection
     spoken = [word for word in words.tolist() if word not in silent_words]
     offsets = np.searchsorted(lattice.sources, np.arange(lattice.num_states + 1)).tolist()
     end, dests, labels = lattice.num_states - 1, lattice.dests.tolist(), lattice.words.tolist()
-    # A path runs through copies of the states while it follows the transcript, and through the originals once it strays.
+    # A path runs through copies of the states until it strays from the transcript, and then through the originals.
     transcript_end, start = end + 1, end + 2
     copies, pending = {(0, 0): start}, [(0, 0)]
     added = []

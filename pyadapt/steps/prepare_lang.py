@@ -1,7 +1,7 @@
 """Make a lang directory from a lexicon and lists of phones.
 
-<dict-dir> holds silence_phones.txt, nonsilence_phones.txt, optional_silence.txt, perhaps extra_questions.txt, and one of
-lexicon.txt, lexiconp.txt (with pronunciation probabilities) and lexiconp_silprob.txt (with silprob.txt beside it).
+<dict-dir> holds silence_phones.txt, nonsilence_phones.txt, optional_silence.txt, perhaps extra_questions.txt, and
+one of lexicon.txt, lexiconp.txt (with pronunciation probabilities) and lexiconp_silprob.txt (with silprob.txt).
 For other HMMs than these options give, replace <lang>/topo afterwards.
 """
 

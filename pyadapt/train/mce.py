@@ -75,9 +75,9 @@ ContestSource = Callable[[str, Array, Gmms, Array], Contest]
 
 @dataclass(frozen=True)
 class Criterion:
-    alpha: float = 1.0  # the sigmoid's slope
+    alpha: float = 0.5  # the sigmoid's slope
     beta: float = 0.0  # its offset; below 0, it asks for a margin
-    eta: float = 1.0  # the larger, the more the best rival alone counts
+    eta: float = 2.0  # the larger, the more the best rival alone counts
 
     def scaled_to(self, measures: Sequence[float]) -> "Criterion":
         """With `alpha` divided by the typical size of `measures`, so that one setting serves any data."""
