@@ -9,6 +9,7 @@ import numpy as np
 
 from pyadapt.adapt.basis_fmllr import BasisFmllr
 from pyadapt.adapt.evidence import Adapted, Evidence, Speech
+from pyadapt.adapt.fmaplr import Fmaplr
 from pyadapt.adapt.fmllr import FeatureMethod, Fmllr
 from pyadapt.adapt.method import Method, Outcome, Setup, Stage, adapt_in_turn
 from pyadapt.adapt.registry import create_method, method_class
@@ -73,7 +74,8 @@ class Adapter:
         """What brings a new speaker into the space of a SAT model."""
         if isinstance(self.methods[0], FeatureMethod):
             return self.methods[0]
-        return create_method(BasisFmllr.name if BasisFmllr.name in self.setup.priors else Fmllr.name, self.setup, {})
+        learnt = (name for name in (Fmaplr.name, BasisFmllr.name) if name in self.setup.priors)
+        return create_method(next(learnt, Fmllr.name), self.setup, {})
 
     def adapt(self, label: Labeller) -> tuple[Adaptation, Adapted]:
         """Each pass labels the speech with the last pass's result, and estimates afresh."""
@@ -97,7 +99,7 @@ class Adapter:
         to adapt its speaker-independent twin."""
         if self.setup.si_gmms is None:
             return False
-        return isinstance(self._normaliser, BasisFmllr) or self._spoken_frames(evidence) >= KALDI_MIN_COUNT
+        return bool(self._normaliser.needs_prior) or self._spoken_frames(evidence) >= KALDI_MIN_COUNT
 
     def adapt_to_totals(self, totals: GmmStats, transform: Array | None = None) -> tuple[Adaptation, Adapted]:
         """`totals` are of features that have been through `transform`."""

@@ -2,11 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pyadapt.adapt.evidence import Evidence
-from pyadapt.adapt.method import Method, Outcome, adapt_in_turn
+from pyadapt.adapt.method import Method, Outcome, Prior, adapt_in_turn
 from pyadapt.adapt.registry import create_method
+from pyadapt.support.errors import PyadaptError
+
+
+def _chosen_stages(prior: Prior) -> list[tuple[str, dict[str, Any]]]:
+    try:
+        return [(str(stage["method"]), dict(stage["settings"])) for stage in prior.settings["stages"]]
+    except (KeyError, TypeError, ValueError):
+        raise PyadaptError(f"{prior.path}: its list of stages is damaged; run train_auto.sh again") from None
 
 
 @dataclass
@@ -16,6 +24,9 @@ class Auto(Method):
 
     @cached_property
     def stack(self) -> list[Method]:
+        """What `train_auto` chose. Failing that, the subspaces that other steps have learnt, then MLLR, then MAP."""
+        if self.name in self.setup.priors and (chosen := _chosen_stages(self.setup.prior(self.name))):
+            return [create_method(name, self.setup, settings) for name, settings in chosen]
         names = [name for name in ("basis-fmllr", "kemllr") if name in self.setup.priors]
         if self.setup.si_gmms is not None and "basis-fmllr" not in names:
             names.insert(0, "fmllr")

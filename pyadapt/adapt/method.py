@@ -22,6 +22,7 @@ Parameters = dict[str, Array]
 Prior = Stored  # what a train_* step learnt: JSON settings and named arrays
 
 PRIOR_VERSION = 1
+_TRAINED_WITH = {"emllr": "kemllr", "eigenvoices": "auto", "fmaplr": "auto"}
 
 
 def new_prior(settings: Mapping[str, Any], arrays: Mapping[str, Array]) -> Prior:
@@ -57,7 +58,7 @@ class Setup:
 
     def prior(self, name: str) -> Prior:
         if name not in self.priors:
-            step = f"train_{name.replace('-', '_')}.sh"
+            step = f"train_{_TRAINED_WITH.get(name, name).replace('-', '_')}.sh"
             raise PyadaptError(f"the method needs the prior {name}.npz; run {step}, and give its output as --prior-dir")
         return self.priors[name]
 

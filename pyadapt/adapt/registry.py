@@ -12,8 +12,10 @@ DEFAULT_METHOD = "auto"
 METHODS = {
     "auto": "pyadapt.adapt.auto:Auto",
     "basis-fmllr": "pyadapt.adapt.basis_fmllr:BasisFmllr",
+    "eigenvoices": "pyadapt.adapt.eigenvoices:Eigenvoices",
     "emllr": "pyadapt.adapt.kemllr:Emllr",
     "essem": "pyadapt.adapt.essem:Essem",
+    "fmaplr": "pyadapt.adapt.fmaplr:Fmaplr",
     "fmllr": "pyadapt.adapt.fmllr:Fmllr",
     "kemllr": "pyadapt.adapt.kemllr:Kemllr",
     "map": "pyadapt.adapt.map:Map",
