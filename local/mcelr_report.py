@@ -33,7 +33,7 @@ from pyadapt.workflow.system import load_system
 SEEDS = ("ml", "mce")
 OPTIMIZERS = {"gpd": "GPD", "quickprop": "Quickprop"}
 METHODS = {"mllr": "MLLR", "map": "MAP"} | {key: f"MCELR-{name}" for key, name in OPTIMIZERS.items()}
-RATES = (2.0, 6.0, 20.0)
+RATES = (0.6, 2.0, 6.0)
 
 Curves = dict[tuple[str, float], Array]  # by optimizer and rate: the loss after each epoch
 

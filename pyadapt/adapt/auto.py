@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from pyadapt.adapt.evidence import Evidence
+from pyadapt.adapt.mcelr import LEAST_UTTERANCES, Mcelr
 from pyadapt.adapt.method import Method, Outcome, Prior, adapt_in_turn
 from pyadapt.adapt.registry import create_method
 from pyadapt.support.errors import PyadaptError
@@ -34,4 +35,6 @@ class Auto(Method):
 
     def adapt(self, evidence: Evidence) -> Outcome:
         usable = [method for method in self.stack if evidence.totals is None or not method.needs_frames]
+        if self.setup.find_contest and len(evidence.speech) >= LEAST_UTTERANCES:
+            usable.append(Mcelr(self.setup, start="none"))  # it stands aside unless held-out utterances gain
         return adapt_in_turn(usable, evidence)

@@ -31,6 +31,7 @@ McelrStart = Literal["mllr", "none"]
 
 _HOLD_OUT_ONE_IN = 4
 _LEAST_HELD_OUT = 5  # utterances
+LEAST_UTTERANCES = _HOLD_OUT_ONE_IN * _LEAST_HELD_OUT
 _PRIOR_FRAMES = 100.0  # spread over a class's Gaussians, so that unseen ones also resist a move
 
 
@@ -45,13 +46,13 @@ class Regression:
     @classmethod
     def of(cls, gmms: Gmms, classes: Array, occupancy: Array, whiten: bool) -> "Regression":
         """Scaled so that moving by a point costs the speech, whose `occupancy` is (G,), about half its squared norm
-        in log-likelihood; without `whiten`, at most that."""
+        in log-likelihood; without `whiten`, on average over the directions of the fullest class."""
         extended, scatters = with_ones(gmms.scaled_means.astype(np.float64)), []
         for index in range(classes.max() + 1):
             rows, counts = extended[classes == index], occupancy[classes == index]
             scatters.append(rows.T @ (rows * (counts + _PRIOR_FRAMES / len(rows))[:, None]))
         values, vectors = np.linalg.eigh(np.array(scatters))
-        values = np.maximum(values, 1.0) if whiten else np.full_like(values, values.max())
+        values = np.maximum(values, 1.0) if whiten else np.full_like(values, values.mean(axis=1).max())
         return cls(gmms, classes, (vectors / np.sqrt(values)[:, None, :]) @ vectors.transpose(0, 2, 1))
 
     @cached_property
@@ -113,11 +114,10 @@ class Mcelr(Method):
     form: McelrForm = "guarded"
     optimizer: Optimizer = "quickprop"
     epochs: int = 10
-    rate: float = 0.5  # of the first step; 1 would be Newton's step if the loss curved as the likelihood does
+    rate: float = 2.0  # of the first step; 1 would be Newton's step if the loss curved as the likelihood does
     pull: float = 0.05  # the weight of the likelihood that is lost by leaving the start
     classes: int = 4  # leaves of the regression tree; MCE overtrains with as many as MLLR bears
     min_count: float = 1000.0  # frames that a node needs for a transform
-    criterion: Criterion = Criterion()
 
     @cached_property
     def _mllr(self) -> Mllr:
@@ -142,8 +142,8 @@ class Mcelr(Method):
         self._require(len(contests))
         gmms, guarded = evidence.adapted.gmms, self.form == "guarded"
         regression = self._regression(evidence)
-        criterion = self.criterion.scaled_to(
-            [self.criterion.measure(each, gmms, gmms.scaled_means) for each in contests.values()]
+        criterion = Criterion().scaled_to(
+            [Criterion().measure(each, gmms, gmms.scaled_means) for each in contests.values()]
         )
         unit = criterion.steepest(next(iter(contests.values())).acoustic_scale)
         problem = McelrProblem(regression, criterion, list(contests.values()), self.pull * unit * guarded)
@@ -158,7 +158,7 @@ class Mcelr(Method):
         return adapted.with_means(moved / gmms.inv_stds)
 
     def _require(self, utterances: int) -> None:
-        least = _HOLD_OUT_ONE_IN * _LEAST_HELD_OUT if self.form == "guarded" else 1
+        least = LEAST_UTTERANCES if self.form == "guarded" else 1
         if utterances < least:
             raise Unusable(f"{utterances} utterances to learn from, under {least}")
 
