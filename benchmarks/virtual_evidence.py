@@ -36,18 +36,17 @@ from pyadapt.workflow.system import load_system
 from pyadapt.workflow.ve_passes import EvidenceCompiler, count_paths
 
 FRAME_SHIFT = 0.01
+MEASURE = Path(__file__).resolve().with_name("measure.py")
 REPEATS = 5
 
 
 def step(*arguments):
     """Return the peak memory of the step's largest process, in MB."""
-    with tempfile.TemporaryFile("w+") as said:
-        process = subprocess.Popen([sys.executable, "-m", "pyadapt", *map(str, arguments)], stdout=said, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        said.seek(0)
-        if status:
-            sys.exit(said.read())
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    command = [sys.executable, MEASURE, "usage.txt", sys.executable, "-m", "pyadapt", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return float(Path("usage.txt").read_text().split()[-1])
 
 
 def join_utterances(source, target, seconds):
@@ -74,7 +73,7 @@ def join_utterances(source, target, seconds):
 
 
 def iteration_costs(path, system, flat):
-    """The CPU seconds and the peak bytes of one pass, without marks and with taps: (2, 2)."""
+    """The CPU seconds and the peak bytes of one pass, without marks and with taps: (2,) each."""
     data, lang = DataDir(path), LangDir(Path("lang"))
     taps, words = read_labels(path / "taps.ctm", data, "word"), lang.encode(data.text)
     features, model = dict(split_corpus(data, 1)[0].features(system.pipeline)), system.model
@@ -112,7 +111,8 @@ def iteration_costs(path, system, flat):
 def main():
     short = Path("short")
     step("generate-speech", "--speakers", 24, "--utterances", 12, short)
-    step("make-mfcc", "--nj", 1, short)
+    write_lines(Path("mfcc.conf"), ["--use-energy=false", "--dither=0"])
+    step("make-mfcc", "--nj", 1, "--mfcc-config", "mfcc.conf", short)
     step("compute-cmvn-stats", short)
     step("prepare-lang", "--position-dependent-phones", "false", short / "dict", "<UNK>", "unused", "lang")
     step("make-partial-labels", "--keep-one", "random", short, short / "words.ctm", short / "taps.ctm")
