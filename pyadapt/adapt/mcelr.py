@@ -1,5 +1,4 @@
-"""Minimum classification error linear regression (Wu and Huo, "A comparative study of Quickprop and GPD optimization
-algorithms for MCELR adaptation of CDHMM parameters", 2002).
+"""Minimum classification error linear regression, after Wu and Huo's comparison of Quickprop and GPD.
 
 A transform W is (D, D + 1), the matrix and then the offset, and acts on means in standard deviations (equation 6). It
 starts as the identity on the MLLR-adapted model. The `guarded` form adds what the paper leaves open: W moves in
