@@ -1,7 +1,7 @@
 """What jobs do in training with virtual evidence: constrain graphs by marks, count by forward-backward, and align."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +59,7 @@ class EvidenceCompiler:
     ) -> None:
         self._compiler = TrainingGraphCompiler(lang.lexicon_fst(), tree, transitions)
         self._phones = PhoneSet.from_symbols(lang.phones, lang.optional_silence)
-        self._unit, self._options = unit, options
+        self._lang, self._unit, self._options = lang, unit, options
         self.tally = MarkTally()
 
     def compile(self, utt: str, word_ids: Array, words: list[str], marks: list[Mark], frames: int) -> MarkedGraph:
@@ -69,7 +69,7 @@ class EvidenceCompiler:
         if marks and phones.nodes:
             try:
                 if self._unit == "word":
-                    placed = place_word_marks(phones, words, marks, self._phones)
+                    placed = place_word_marks(phones, words, self._respelled(marks, word_ids, words), self._phones)
                 else:
                     placed = place_phone_marks(phones, marks, self._phones)
                 graph = self._compiler.expand(placed.graph, word_ids)
@@ -83,6 +83,14 @@ class EvidenceCompiler:
                 self.tally.problems += [(utt, problem) for problem in problems]
                 return MarkedGraph(graph, tuple(evidence))
         return MarkedGraph(self._compiler.expand(phones, word_ids))
+
+    def _respelled(self, marks: list[Mark], word_ids: Array, words: list[str]) -> list[Mark]:
+        """Aligners write the OOV word for a word outside the lexicon. Give such marks the transcript's spelling."""
+        oov = self._lang.word_names[self._lang.oov]
+        spellings = [word for word, number in zip(words, word_ids) if number == self._lang.oov]
+        if sum(mark.label == oov for mark in marks) != len(spellings):
+            return marks
+        return [replace(mark, label=spellings.pop(0)) if mark.label == oov else mark for mark in marks]
 
 
 def marks_from_alignments(

@@ -130,6 +130,15 @@ def test_faults_are_listed_and_unmarked_utterances_are_mixed_in(folder, tmp_path
     ]
 
 
+def test_a_word_outside_the_lexicon_is_marked_by_its_spelling_or_as_the_oov_word(folder, tmp_path):
+    data = DataDir(shutil.copytree(folder / "train", tmp_path / "data"))
+    first, second = list(data.utt2spk)[:2]
+    (data.path / "text").write_text(f"{first} PLUGH\n{second} PLUGH\n")
+    (tmp_path / "marks.ctm").write_text(f"{first} 1 0.4 0 PLUGH\n{second} 1 0.4 0 <UNK>\n")
+    said = step("train-ve", *QUICK, "--labels", tmp_path / "marks.ctm", data.path, folder / "lang", tmp_path / "model")
+    assert "2 of 2 utterances have marks" in said
+
+
 def test_labels_of_the_wrong_unit_are_an_error(folder, tmp_path):
     (tmp_path / "marks.ctm").write_text(f"{next(iter(DataDir(folder / 'train').utt2spk))} 1 0.4 0 EH\n")
     said = failing_step(
