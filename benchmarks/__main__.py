@@ -1,0 +1,52 @@
+"""Measure pyadapt's speed and memory, beside Kaldi's if KALDI_ROOT names a built one. Prints Markdown tables."""
+
+import argparse
+import os
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from benchmarks.decoding import decoding, noisy_race
+from benchmarks.large_system import large_system
+from benchmarks.limits import limits
+from benchmarks.recipe import Recipe
+from benchmarks.scale import scale
+from benchmarks.training import training
+from pyadapt.support.threads import use_one_blas_thread
+
+PARTS = ("decoding", "training", "limits", "scale", "large")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="default: all")
+    parser.add_argument("--stride", type=int, default=1, help="decode every n-th utterance of the noisy test")
+    parser.add_argument("--hours", type=float, default=10, help="the larger corpus of `scale`")
+    parser.add_argument("--keep", type=Path, help="work in this new directory, and keep it")
+    options = parser.parse_args()
+    shared, kaldi_root = os.environ.get("PYADAPT_TEST_DATA"), os.environ.get("KALDI_ROOT")
+    if not shared or not Path(shared, "kaldi-reference").is_dir():
+        parser.error("set PYADAPT_TEST_DATA to the folder that holds corpora/ and kaldi-reference/")
+    if options.keep and options.keep.exists():
+        parser.error(f"{options.keep} exists; name a new directory")
+    use_one_blas_thread()
+    with tempfile.TemporaryDirectory(prefix="pyadapt-benchmarks-") as temporary:
+        recipe = Recipe(options.keep or Path(temporary), Path(shared), Path(kaldi_root) if kaldi_root else None)
+        race = cache(lambda: noisy_race(recipe, options.stride))
+        parts = {
+            "decoding": lambda: decoding(race()),
+            "training": lambda: training(recipe),
+            "limits": lambda: limits(race()),
+            "scale": lambda: scale(recipe, options.hours),
+            "large": lambda: large_system(recipe),
+        }
+        for part in options.parts:
+            parts[part]()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except RuntimeError as error:
+        sys.exit(f"benchmarks: {error}")
