@@ -8,7 +8,7 @@ coordinates that whiten the likelihood's curvature, is pulled toward its start, 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -198,9 +198,7 @@ class Mcelr(Method):
         return held
 
     def _best_epoch(self, problem: McelrProblem, held: Array, unit: float) -> int:
-        training, test = (
-            replace(problem, contests=[problem.contests[at] for at in np.flatnonzero(part)]) for part in (~held, held)
-        )
+        training, test = (replace(problem, contests=list(compress(problem.contests, part))) for part in (~held, held))
         losses = np.array([test.losses(point) for point, _ in self._descend(training, unit)])
         best = int(np.nan_to_num(losses.sum(axis=1), nan=np.inf).argmin())
         gains = losses[0] - losses[best]

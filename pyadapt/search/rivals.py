@@ -72,10 +72,9 @@ def list_as_lattice(paths: Sequence[Hypothesis]) -> Lattice:
 
 def path_cost(fst: Fst, inputs: Array, outputs: Array) -> float:
     """The least cost of reading `inputs` while writing `outputs`; infinite if `fst` cannot."""
-    columns = (fst.arcs[field] for field in ("ilabel", "olabel", "cost", "dest"))
-    return _path_cost(
-        fst.start, fst.offsets, *columns, fst.final_costs, inputs.astype(np.int32), outputs.astype(np.int32)
-    )
+    ilabels, olabels, costs, dests = (fst.arcs[field] for field in ("ilabel", "olabel", "cost", "dest"))
+    labels = inputs.astype(np.int32), outputs.astype(np.int32)
+    return _path_cost(fst.start, fst.offsets, ilabels, olabels, costs, dests, fst.final_costs, *labels)
 
 
 @kernel

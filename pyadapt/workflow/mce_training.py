@@ -64,12 +64,11 @@ def train_means(
         stiffness = schedule.pull * unit
         return loss + stiffness / 2 * float(np.square(point).sum()), scales * gradient + stiffness * point
 
-    point, losses = np.zeros(gmms.means.shape), []
-    for point, loss in quickprop(objective, point, schedule.rate / unit, schedule.epochs):  # noqa: B007, B020
-        taken_back = losses and loss / utterances == losses[-1]
-        log.info("epoch %d: loss %.4f%s", len(losses), loss / utterances, ", step taken back" if taken_back else "")
-        losses.append(loss / utterances)
-    means = (gmms.scaled_means + scales * point) / gmms.inv_stds
+    losses: list[float] = []
+    for point, total in quickprop(objective, np.zeros(gmms.means.shape), schedule.rate / unit, schedule.epochs):
+        loss, means = total / utterances, (gmms.scaled_means + scales * point) / gmms.inv_stds
+        log.info("epoch %d: loss %.4f%s", len(losses), loss, ", step taken back" if losses[-1:] == [loss] else "")
+        losses.append(loss)
     return Gmms.from_moments(gmms.offsets, gmms.weights, means, gmms.variances), losses
 
 
