@@ -3,14 +3,16 @@
 OpenFst's own reader ends the process on a damaged file, and its bindings visit arcs one Python call at a time.
 """
 
+import os
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from pyadapt.kaldi.files import open_reader
-from pyadapt.kaldi.stream import Reader
+from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.fst import ARC, Fst
 from pyadapt.support import limits
 from pyadapt.support.arrays import offsets_of
@@ -104,6 +106,17 @@ def parse_fst(reader: Reader) -> Fst:
 
 
 def write_fst(path: Path, fst: Fst, layout: str = "vector") -> None:
+    with path.open("wb") as file:
+        _write(file, fst, layout)
+
+
+def write_fst_entry(writer: Writer, fst: Fst) -> None:
+    """For an archive, such as `fsts.N.gz`."""
+    writer.file.seek(-2, os.SEEK_CUR)  # an FST has no binary mark: write over it
+    _write(writer.file, fst, "vector")
+
+
+def _write(file: IO[bytes], fst: Fst, layout: str) -> None:
     counts = np.diff(fst.offsets)
     properties = 0
     for field, sorted_bit in (("ilabel", _ILABEL_SORTED), ("olabel", _OLABEL_SORTED)):
@@ -111,15 +124,14 @@ def write_fst(path: Path, fst: Fst, layout: str = "vector") -> None:
         properties |= sorted_bit << 1 if descends.any() else sorted_bit  # the next bit says "not sorted"
     states = np.zeros(fst.num_states, _CONST_STATE if layout == "const" else _VECTOR_STATE)
     states["final"], states["arcs"] = fst.final_costs, counts
-    with path.open("wb") as file:
-        file.write(encode_header(layout, "standard", fst.start, fst.num_states, len(fst.arcs), properties))
-        if layout == "const":
-            states["first"] = fst.offsets[:-1]
-            for count, field in (("ieps", "ilabel"), ("oeps", "olabel")):
-                states[count] = np.bincount(fst.sources[fst.arcs[field] == 0], minlength=fst.num_states)
-            file.write(states.tobytes())
-            file.write(fst.arcs.tobytes())
-        else:
-            # In 4-byte words: each state's three go in before the four of its first arc.
-            before = np.repeat(4 * fst.offsets[:-1], 3)
-            file.write(np.insert(np.ascontiguousarray(fst.arcs).view("<i4"), before, states.view("<i4")).tobytes())
+    file.write(encode_header(layout, "standard", fst.start, fst.num_states, len(fst.arcs), properties))
+    if layout == "const":
+        states["first"] = fst.offsets[:-1]
+        for count, field in (("ieps", "ilabel"), ("oeps", "olabel")):
+            states[count] = np.bincount(fst.sources[fst.arcs[field] == 0], minlength=fst.num_states)
+        file.write(states.tobytes())
+        file.write(fst.arcs.tobytes())
+    else:
+        # In 4-byte words: each state's three go in before the four of its first arc.
+        before = np.repeat(4 * fst.offsets[:-1], 3)
+        file.write(np.insert(np.ascontiguousarray(fst.arcs).view("<i4"), before, states.view("<i4")).tobytes())

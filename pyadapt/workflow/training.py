@@ -127,7 +127,7 @@ class Trainer:
     def _start_flat(self, tree: Tree, pipeline: FeaturePipeline) -> TrainingState:
         state = self._flat_state(tree, pipeline)
         jobs, transitions = self.out.jobs, state.model.transitions
-        jobs.run("compile_graphs", passes.compile_graphs, self.shares(), self.lang, tree, transitions)
+        self._compile_graphs(tree, transitions)
         aligned = sum(jobs.run("align.0", passes.align_equally, self.shards(), transitions))
         self._report_usable(aligned, "enough frames for the transcript", "check text, the lexicon and the topology")
         return state
@@ -143,8 +143,12 @@ class Trainer:
             log.warning("%d pdfs have no frames; they belong to the phones %s", len(unseen), some(names))
         jobs.run("convert", passes.convert_alignments, self.source_shards(), old, transitions, tree)
         if self.realignment.iterations:
-            jobs.run("compile_graphs", passes.compile_graphs, self.shares(), lang, tree, transitions)
+            self._compile_graphs(tree, transitions)
         return TrainingState(1, AcousticModel(transitions, single_gaussians(moments)), tree, pipeline, moments[:, 0])
+
+    def _compile_graphs(self, tree: Tree, transitions: Transitions) -> None:
+        arguments = self.lang, tree, transitions, self.out.staged
+        self.out.jobs.run("compile_graphs", passes.compile_graphs, self.shares(), *arguments)
 
     def _tree_and_moments(self, source: System, plan: TreePlan) -> tuple[Tree, Array]:
         lang, context, ignoring_context = self.lang, plan.context, self.lang.context_independent

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.graph.reordering import reordered_fst
 from pyadapt.graph.training import TrainingGraphCompiler
+from pyadapt.kaldi.fst_file import write_fst_entry
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.tables import archive_writer, write_int_vector
 from pyadapt.model.acoustic import AcousticModel
@@ -86,11 +88,17 @@ def convert_alignments(shard: Shard, old: Transitions, new: Transitions, tree: T
             append(joined_alignments(batch.offsets, converted))
 
 
-def compile_graphs(share: Share, lang: LangDir, tree: Tree, transitions: Transitions) -> None:
+def compile_graphs(share: Share, lang: LangDir, tree: Tree, transitions: Transitions, directory: Path) -> None:
+    """Also write `fsts.N.gz` in `directory`, for Kaldi's `align_si.sh --use-graphs true`."""
     compiler = TrainingGraphCompiler(lang.lexicon_fst(), tree, transitions)
-    with share.shard.writer("graphs") as append:
+    for_kaldi = directory / f"fsts.{share.shard.number}.gz"
+    with share.shard.writer("graphs") as append, archive_writer(for_kaldi, write_fst_entry) as write:
         for batch in share.shard.batches():
-            append([compiler.compile(share.corpus.transcripts[utt]) for utt in batch.utterances])
+            graphs = [compiler.compile(share.corpus.transcripts[utt]) for utt in batch.utterances]
+            append(graphs)
+            for utt, graph in zip(batch.utterances, graphs):
+                if graph is not None:
+                    write(utt, reordered_fst(graph, transitions))
 
 
 def align_equally(shard: Shard, transitions: Transitions) -> int:

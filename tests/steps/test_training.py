@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+from benchmarks.recipe import Recipe
 from pyadapt.kaldi.data_dir import DataDir, read_transcripts
 from pyadapt.kaldi.files import read_array, write_object
 from pyadapt.kaldi.lang_dir import LangDir
@@ -177,6 +178,22 @@ def test_other_topologies(exp, tmp_path, hmm):
     step(*exp.command("mono", tmp_path / "mono", lang=lang))
     step(*exp.command("tri1", tmp_path / "tri1", lang=lang, source=tmp_path / "mono"))
     assert exp.fit(tmp_path / "tri1") > exp.fit(tmp_path / "mono") + 0.5
+
+
+@pytest.mark.parametrize("name", ["mono", "tri1"])
+def test_kaldi_aligns_with_our_graphs_as_we_do(exp, kaldi_root, shared, tmp_path, name):
+    recipe, arguments = (
+        Recipe(tmp_path, shared, kaldi_root),
+        f"--nj 1 --beam 100 --retry-beam 200 {exp.data} {exp.lang} {exp[name]}",
+    )
+    for side in recipe.sides:
+        recipe.run(side, f"align_si --use-graphs true {arguments} {side}")
+    ours, kaldis = (
+        read_job_tables(tmp_path / side, "ali.{}.gz", read_int_vector, DataDir(exp.data).utt2spk)
+        for side in recipe.sides
+    )
+    assert ours.keys() == kaldis.keys()
+    assert np.concatenate([ours[utt] == kaldis[utt] for utt in ours]).mean() > 0.995
 
 
 def test_feature_options_are_recorded(exp, tmp_path):
