@@ -238,13 +238,15 @@ def test_kaldi_decodes_an_export_as_we_do(adapt, decode, reference, kaldi_root, 
     adapted = adapt("--method", "mllr", model="tri3", data=data)
     step("export-adapted", adapted, out)
     ours = decode("decode", "--adapt-dir", adapted, model="tri3", data=data) / "hyp.txt"
+    # Words come from the lattices, as in Kaldi's scoring: its decoder breaks ties between homophones another way.
     programs = kaldi_root / "src"
-    script = f"""set -o pipefail; PATH={programs}/featbin:{programs}/gmmbin:$PATH
+    script = f"""set -o pipefail; PATH={programs}/featbin:{programs}/gmmbin:{programs}/latbin:$PATH
         apply-cmvn --utt2spk=ark:{data}/utt2spk scp:{data}/cmvn.scp scp:{data}/feats.scp ark:- |
         splice-feats $(cat {out}/splice_opts) ark:- ark:- | transform-feats {out}/final.mat ark:- ark:- |
         transform-feats --utt2spk=ark:{data}/utt2spk ark:{out}/trans.1 ark:- ark:- |
         gmm-latgen-map --utt2spk=ark:{data}/utt2spk --acoustic-scale=0.0667 --beam=13 --lattice-beam=1 \\
-          {out}/final.mdl ark:{out}/models.ark {model}/graph/HCLG.fst ark:- ark:{tmp_path}/lat ark,t:-"""
+          {out}/final.mdl ark:{out}/models.ark {model}/graph/HCLG.fst ark:- ark:- |
+        lattice-best-path --acoustic-scale=0.0667 ark:- ark,t:-"""
     lines = subprocess.run(["bash", "-c", script], check=True, capture_output=True, text=True).stdout.splitlines()
     names = dict(line.split()[::-1] for line in (model / "graph/words.txt").read_text().splitlines())
     kaldis = {" ".join([utt, *map(names.get, words)]) for utt, *words in map(str.split, lines)}
