@@ -97,7 +97,7 @@ def embed(
 ) -> Embedding:
     points = frames.points
     if penalty is None:  # LPP: the least scatter along edges, for a given variance
-        variance = np.cov(points, rowvar=False, bias=True, aweights=intrinsic.degrees()).reshape(points.shape[1], -1)
+        variance = np.cov(points, rowvar=False, bias=True, aweights=intrinsic.degrees).reshape(points.shape[1], -1)
         return Embedding(best_directions(variance, intrinsic.mean_scatter(points), plan.dim))
     if plan.start == "lda":
         start = estimate_lda(frames.statistics(), plan.dim)

@@ -2,51 +2,57 @@
 extraction for robust speech recognition", 2012."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pyadapt.projection.neighbours import Neighbours, NeighbourSearch
 from pyadapt.support.arrays import Array
-from pyadapt.support.kernels import fast_kernel
+from pyadapt.support.kernels import kernel
+from pyadapt.support.lanes import LANES, load, multiply_add, spread, store
 
 _BLOCK_ROWS = 2**15
 _MEDIAN_ROWS = 2000
+_STRIP = 3 * LANES
 
 
 @dataclass(frozen=True)
 class Graph:
     """Each node's own edges, as the rows of a matrix A. The undirected graph is W = A + A'."""
 
-    neighbours: Array  # (N, k), -1 for no edge
+    neighbours: Array  # (N, k), -1 for no edge; never the node itself
     weights: Array  # (N, k), 0 there
 
-    def total_weight(self) -> float:
-        return float(self.weights.sum(dtype=np.float64))
-
+    @cached_property
     def degrees(self) -> Array:
         """The row sums of W, (N,)."""
-        return self.times(np.ones((len(self.neighbours), 1), np.float32))[:, 0]
+        return _degrees(self.neighbours, self.weights)
+
+    def total_weight(self) -> float:
+        return float(self.degrees.sum()) / 2
 
     def times(self, rows: Array) -> Array:
         """W rows: (N, m) -> (N, m)."""
-        return _undirected_product(self.neighbours, self.weights, self._one_for_each_node(rows))
+        return self._product(rows, undirected=True)
 
     def mean_scatter(self, points: Array) -> Array:
         """X' (D - W) X over the total weight, or the mean over edges of (x_i - x_j) (x_i - x_j)': (N, D) -> (D, D)."""
-        points = self._one_for_each_node(points)
-        degrees, half = self.degrees(), np.zeros((points.shape[1],) * 2)
+        gathered, half = self._product(points, undirected=False), np.zeros((points.shape[1],) * 2)
         for start in range(0, len(points), _BLOCK_ROWS):
             span = slice(start, start + _BLOCK_ROWS)
             block = points[span].astype(np.float64)
-            half += block.T @ (
-                degrees[span, None] / 2 * block - _gather(self.neighbours[span], self.weights[span], points)
-            )
+            half += block.T @ (self.degrees[span, None] / 2 * block - gathered[span])
         return (half + half.T) / self.total_weight()
 
-    def _one_for_each_node(self, rows: Array) -> Array:
+    def _product(self, rows: Array, undirected: bool) -> Array:
         if len(rows) != len(self.neighbours):
             raise ValueError(f"{len(rows)} rows for a graph of {len(self.neighbours)} nodes")
-        return np.ascontiguousarray(rows, np.float32)
+        product, strip = np.empty(rows.shape, np.float32), np.zeros((len(rows), _STRIP), np.float32)
+        for start in range(0, rows.shape[1], _STRIP):
+            span, width = slice(start, start + _STRIP), min(_STRIP, rows.shape[1] - start)
+            strip[:, :width] = rows[:, span]
+            product[:, span] = _strip_product(self.neighbours, self.weights, strip, undirected)[:, :width]
+        return product
 
 
 def nearest_of_all(points: Array, sources: Array, k: int) -> Neighbours:
@@ -84,27 +90,38 @@ def heat_graph(found: Neighbours, width: float, reach: float = np.inf) -> Graph:
     return Graph(found.indices, found.distances)
 
 
-@fast_kernel
-def _gather(neighbours: Array, weights: Array, rows: Array) -> Array:
-    product = np.zeros((len(neighbours), rows.shape[1]), np.float32)
+@kernel
+def _degrees(neighbours: Array, weights: Array) -> Array:
+    degrees = np.zeros(len(neighbours))
     for node in range(len(neighbours)):
-        own = product[node]
-        for edge, other in enumerate(neighbours[node]):
-            if other >= 0:
-                weight, row = weights[node, edge], rows[other]
-                for d in range(len(own)):
-                    own[d] += weight * row[d]
-    return product
+        own = 0.0
+        for edge in range(neighbours.shape[1]):
+            if neighbours[node, edge] >= 0:
+                own += weights[node, edge]
+                degrees[neighbours[node, edge]] += weights[node, edge]
+        degrees[node] += own
+    return degrees
 
 
-@fast_kernel
-def _undirected_product(neighbours: Array, weights: Array, rows: Array) -> Array:
-    product = _gather(neighbours, weights, rows)
+@kernel
+def _strip_product(neighbours: Array, weights: Array, strip: Array, undirected: bool) -> Array:
+    """A strip, or (A + A') strip, for a strip (N, _STRIP), whose rows fit in vector registers."""
+    product = np.zeros_like(strip)
     for node in range(len(neighbours)):
-        row = rows[node]
-        for edge, other in enumerate(neighbours[node]):
-            if other >= 0:
-                weight, target = weights[node, edge], product[other]
-                for d in range(len(row)):
-                    target[d] += weight * row[d]
+        own = node * _STRIP
+        first, second, third = load(product, own), load(product, own + LANES), load(product, own + 2 * LANES)
+        for edge in range(neighbours.shape[1]):
+            other = np.intp(neighbours[node, edge]) * _STRIP
+            if other < 0:
+                continue
+            weight = spread(weights[node, edge])
+            first = multiply_add(weight, load(strip, other), first)
+            second = multiply_add(weight, load(strip, other + LANES), second)
+            third = multiply_add(weight, load(strip, other + 2 * LANES), third)
+            if undirected:
+                for at in range(0, _STRIP, LANES):
+                    store(product, other + at, multiply_add(weight, load(strip, own + at), load(product, other + at)))
+        store(product, own, first)
+        store(product, own + LANES, second)
+        store(product, own + 2 * LANES, third)
     return product
