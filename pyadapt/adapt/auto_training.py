@@ -52,7 +52,7 @@ def candidates(setup: Setup, environments: bool = False) -> list[Candidate]:
     )
     ensemble = [Candidate(Essem, {"prior_weight": (2.0, 5.0, 12.0)}, learn_essem)] if environments else []
     # A SAT model expects normalised features.
-    learnt = [features, *ensemble, means] if sat else [*ensemble, means, features]
+    learnt = [features, *ensemble, means] if sat else [*ensemble, means, *([features] if environments else [])]
     return [*learnt, Candidate(Mllr, {"tau": (1000.0, 4000.0)}), Candidate(Map, {"tau": (20.0, 80.0)})]
 
 

@@ -109,12 +109,11 @@ def learn_eigenmatrices(transforms: Array, width: float, count: int, joint: bool
     kernels = np.zeros((classes, speakers, speakers))
     for number, row in np.ndindex(classes, dim):  # equation 5
         products = rows[number, row].T @ rows[number, row]
-        if width == 0:
-            kernels[number] += products
-            continue
         distances = np.diag(products)[:, None] + np.diag(products) - 2 * products
-        betas[number, row] = width / max(float(np.median(distances[np.triu_indices(speakers, 1)])), 1.0)
-        kernels[number] += np.expm1(-betas[number, row] * distances)  # centring removes the 1
+        typical = max(float(np.median(distances[np.triu_indices(speakers, 1)])), 1.0)
+        betas[number, row] = width / typical
+        # Centring removes the Gaussian kernel's 1, and the linear kernel is its limit.
+        kernels[number] += np.expm1(-betas[number, row] * distances) if width else products / typical
     if joint:
         loadings = np.repeat(_leading(kernels.sum(axis=0), count)[None], classes, axis=0)
     else:

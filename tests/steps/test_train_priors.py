@@ -1,0 +1,63 @@
+"""train_kemllr and train_auto, on a few training speakers of Kaldi's rapid models."""
+
+import pytest
+
+from pyadapt.support.stored import read_stored
+from pyadapt.support.tsv import read_tsv
+from tests.support import failing_step, step
+
+FIXED = ("--kernel-width", 0.3, "--prior-weight", 3, "--interpolation", 0.9, "--eigenmatrices", 3)
+
+
+@pytest.fixture(scope="module")
+def speakers(reference, shared, tmp_path_factory):
+    """A data directory of `count` speakers of a fold, with three utterances each. Fold 0 is new to the models."""
+
+    def make(count, fold="1"):
+        folder = tmp_path_factory.mktemp("data")
+        lines = (shared / "protocols/rapid/spk2fold").read_text().splitlines()
+        (folder / "list").write_text("\n".join([line for line in lines if line.endswith(fold)][:count]))
+        step("subset-data-dir", "--spk-list", folder / "list", reference / "data/all", folder / "all")
+        step("subset-data-dir", "--per-spk", "true", folder / "all", 3, folder / "few")
+        return folder / "few"
+
+    return make
+
+
+def methods_used(reference, data, model, prior, method):
+    out = prior.with_name(f"adapt_{method}")
+    step("adapt", "--nj", 1, "--method", method, "--prior-dir", prior, data, reference / "data/lang", model, out)
+    (row,) = read_tsv(out / "report.tsv")
+    assert float(row["objective_after"]) > float(row["objective_before"])
+    return row["method"]
+
+
+def test_train_kemllr_records_its_choice_and_serves_both_methods(reference, speakers, tmp_path):
+    model, prior = reference / "exp/rapid0", tmp_path / "prior"
+    step("train-kemllr", "--nj", 1, *FIXED[:6], "--classes", 2, speakers(6), reference / "data/lang", model, prior)
+    tried = [row for row in read_tsv(prior / "tuning.tsv") if row["method"] == "kemllr"]
+    chosen = read_stored(prior / "kemllr.npz", "prior", 1).settings["eigenmatrices"]
+    assert f"eigenmatrices={chosen}" in max(tried, key=lambda row: float(row["gain"]))["settings"]
+    new = speakers(1, "0")
+    for method in ("kemllr", "emllr"):
+        assert methods_used(reference, new, model, prior, method) == method
+
+
+def test_the_number_of_jobs_does_not_change_a_prior(reference, speakers, tmp_path):
+    inputs = speakers(4), reference / "data/lang", reference / "exp/rapid0"
+    for jobs in "12":
+        step("train-kemllr", "--nj", jobs, *FIXED, *inputs, tmp_path / jobs)
+    assert (tmp_path / "1/kemllr.npz").read_bytes() == (tmp_path / "2/kemllr.npz").read_bytes()
+
+
+def test_auto_on_a_sat_model_transforms_features_first(reference, speakers, tmp_path):
+    model, prior = reference / "exp/rapid0_sat", tmp_path / "prior"
+    assert "too few speakers" in step("train-auto", "--nj", 1, speakers(4), reference / "data/lang", model, prior)
+    assert methods_used(reference, speakers(1, "0"), model, prior, "auto") == "fmaplr,eigenvoices"
+
+
+def test_hopeless_training_is_refused_and_writes_nothing(reference, speakers, tmp_path):
+    rest = reference / "data/lang", reference / "exp/rapid0", tmp_path / "prior"
+    assert "needs at least 2" in failing_step("train-auto", "--nj", 1, speakers(1), *rest)
+    assert "no width" in failing_step("train-kemllr", "--kernel", "linear", *FIXED, speakers(2), *rest)
+    assert not list(tmp_path.glob("prior/*.npz"))
