@@ -15,8 +15,8 @@ from pathlib import Path
 
 from pyadapt.cli import main
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.support.text import write_lines
 from pyadapt.support.stored import read_stored
+from pyadapt.support.text import write_lines
 
 LANG = "data/rapid/lang"
 DECODING = ("--acwt", 1 / 15, "--beam", 18, "--lattices", "false")

@@ -60,7 +60,7 @@ class Eigenvoices(Method):
     needs_prior: ClassVar[str | None] = "eigenvoices"
     applies_prior: ClassVar[bool] = True
 
-    frame_weight: float = 0.4  # neighbouring frames are not independent, so each counts as less than one
+    frame_weight: float = 0.4  # observations that a frame counts as: neighbouring frames are not independent
     spread: float = 0.6  # the variance of E, against that of the training speakers
     shift_variance: float = 0.03  # of a pdf's shift, and of a Gaussian's
 

@@ -64,7 +64,7 @@ class Fmaplr(FeatureMethod):
     name: ClassVar[str] = "fmaplr"
     needs_prior: ClassVar[str | None] = "fmaplr"
 
-    frame_weight: float = 0.2  # neighbouring frames are not independent, so each counts as less than one
+    frame_weight: float = 0.2  # observations that a frame counts as: neighbouring frames are not independent
     spread: float = 0.3  # the variance of the matrix-normal term, against that of the training speakers
     silence_weight: float = field(default=0.3, kw_only=True)
 

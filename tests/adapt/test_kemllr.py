@@ -78,7 +78,7 @@ def test_a_training_speaker_is_recovered_class_by_class(rng, width):
 
 
 def test_the_gaussian_kernel_wins_on_a_curved_surface(rng):
-    """Each row of a speaker's transform grows with the log of one factor, which one linear eigenmatrix cannot follow."""
+    """Each row of a transform grows with the log of one factor, which one linear eigenmatrix cannot follow."""
     gmms, rows, bends = random_gmms(rng), 0.05 * rng.standard_normal((6, 7)), np.array([[0.9], [-0.9]] * 3)
 
     def speaker(place):
