@@ -17,7 +17,7 @@ from pyadapt.support.kernels import kernel
 
 # Work is counted in input arcs visited and frames written, and bounds both time and memory.
 _WORK_PER_INPUT_ARC = 30
-_WORK_ALWAYS_ALLOWED = 5_000_000
+_WORK_ALWAYS_ALLOWED = 20_000_000
 _COST_STEPS = 1024.0  # states whose pending costs agree to one over this are merged, as in Kaldi
 _BASE = 0x2545F4914F6CDD1D  # of the hashes, which wrap at 64 bits
 
@@ -33,7 +33,7 @@ def determinize(
     acoustic_scale: float,
     beam: float,
 ) -> Lattice:
-    """Every word sequence within `beam` of the best keeps its best alignment and its costs, which stay unscaled.
+    """Keep every word sequence within `beam` of the best, each with its best alignment and its unscaled costs.
 
     The input has one transition id (0: no frame) and one word (0: none) per arc. Node 0 is the start, arcs are sorted
     by source and lead to higher nodes, and `final_costs` (nodes,) is infinite where a node is not final."""
@@ -121,7 +121,7 @@ def _expand(
             trail_at[node], graph_at[node], acoustic_at[node] = trail, graph, acoustic
             waiting[node >> 6] |= np.uint64(1) << np.uint64(node & 63)
         count, visited = _closure(
-            members[first][0], last - first, waiting, offsets, dests, words, slack, beam, excess, entered_by, exits
+            members[first][0], last - first, waiting, offsets, dests, words, slack, excess, entered_by, exits
         )
         work += visited
         for arc in exits[:count]:
@@ -130,10 +130,16 @@ def _expand(
 
         stop = 0
         while stop < len(by_word):
-            word, newest, best = words[by_word[stop]], len(members), len(members)
+            word, begin, least = words[by_word[stop]], stop, np.inf
             while stop < len(by_word) and words[by_word[stop]] == word:
-                arc = by_word[stop]
+                least = min(least, exit_excess[by_word[stop]])
                 stop += 1
+            # Only whole words are pruned. Pruning members would make states depend on their history, so that fewer
+            # merge, and the lattice would be larger and hold fewer sentences.
+            if not least <= beam:
+                continue
+            newest = best = len(members)
+            for arc in by_word[begin:stop]:
                 # Only the nodes behind an exit get trails, and each of them once.
                 node, height = sources[arc], 0
                 while entered_by[node] >= 0:
@@ -156,9 +162,11 @@ def _expand(
                 if exit_excess[arc] < members[best][2]:
                     best = len(members) - 1
 
-            _, shared, least, graph, acoustic = members[best]
+            _, shared, _, graph, acoustic = members[best]
             for index in range(newest + 1, len(members)):
-                shared = min(shared, _common_trail(trails, members[index - 1][1], members[index][1]))
+                common = _common_trail(trails, members[index - 1][1], members[index][1])
+                if trails[common][_DEPTH] < trails[shared][_DEPTH]:
+                    shared = common
             key = 0
             for index in range(newest, len(members)):
                 node, trail, extra, own_graph, own_acoustic = members[index]
@@ -199,7 +207,6 @@ def _closure(
     dests: Array,
     words: Array,
     slack: Array,
-    beam: float,
     excess: Array,
     entered_by: Array,
     exits: Array,
@@ -217,8 +224,6 @@ def _closure(
         visited += offsets[node + 1] - offsets[node]
         for arc in range(offsets[node], offsets[node + 1]):
             total, dest = excess[node] + slack[arc], dests[arc]
-            if not total <= beam:
-                continue
             bit = one << np.uint64(dest & 63)
             if words[arc] or dest == end:
                 exits[found] = arc
@@ -256,8 +261,12 @@ def _best_exits(exits: Array, exit_excess: Array, words: Array, dests: Array, no
 
 @kernel
 def _common_trail(trails: list[tuple[int, int, int, int]], first: int, second: int) -> int:
-    while first != second:  # a trail is newer than its parent
-        first, second = min(first, second), trails[max(first, second)][_PARENT]
+    """The longest start of `first` whose frames `second` starts with too, by whichever arcs."""
+    while trails[first][_HASH] != trails[second][_HASH] or trails[first][_DEPTH] != trails[second][_DEPTH]:
+        if trails[first][_DEPTH] > trails[second][_DEPTH]:
+            first = trails[first][_PARENT]
+        else:
+            second = trails[second][_PARENT]
     return first
 
 

@@ -61,11 +61,10 @@ def test_each_word_sequence_in_the_beam_keeps_its_best_path_once(seed, beam):
     found = {path[0]: path for path in paths}
     assert len(found) == len(paths)
     limit = min(map(cost, truth.values())) + beam
-    for words, path in truth.items():
-        if cost(path) <= limit:
-            assert found[words][1] == path[1]
-            assert found[words][2:] == pytest.approx(path[2:], abs=5e-3)
-    assert all(cost(path) >= cost(truth[path[0]]) - 5e-3 for path in paths)
+    assert {words for words, path in truth.items() if cost(path) <= limit} <= found.keys()
+    for words, path in found.items():
+        assert path[1] == truth[words][1]
+        assert path[2:] == pytest.approx(truth[words][2:], abs=5e-3)
     assert beam > 0 or len(paths) == 1
 
 
@@ -98,7 +97,8 @@ def test_histories_with_one_future_share_states():
 
 
 @pytest.mark.parametrize("spread", [0.0, 0.05])
-def test_a_lattice_too_dense_to_determinize_keeps_its_best_path(spread):
+def test_a_lattice_too_dense_to_determinize_keeps_its_best_path(spread, monkeypatch):
+    monkeypatch.setattr("pyadapt.search.determinize._WORK_ALWAYS_ALLOWED", 10**6)
     raw = trellis(1, frames=150, width=12, vocabulary=20, spread=spread)
     lattice, alone = determinize(*raw, SCALE, 50.0), determinize(*raw, SCALE, 0.0)
     assert 1000 < lattice.num_arcs < 2_000_000
