@@ -4,7 +4,7 @@
 set -euo pipefail
 . ./cmd.sh
 train=(--nj "$1" --cmd "$train_cmd")
-decode=(--nj "$1" --cmd "$decode_cmd" --config conf/decode.config --lattices false)
+decode=(--nj "$1" --cmd "$decode_cmd" --config conf/mce.config --lattices false)
 seconds=(60 120 240 360)
 amounts=("${seconds[@]/%/s}")
 
