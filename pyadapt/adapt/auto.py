@@ -10,10 +10,13 @@ from pyadapt.adapt.method import Method, Outcome, Prior, adapt_in_turn
 from pyadapt.adapt.registry import create_method
 from pyadapt.support.errors import PyadaptError
 
+# With less speech than this, stages that move single Gaussians learn a first pass's errors and repeat them.
+_FIRST_PASS_FRAMES = 1000
 
-def _chosen_stages(prior: Prior) -> list[tuple[str, dict[str, Any]]]:
+
+def _chosen_stages(prior: Prior, setting: str = "stages") -> list[tuple[str, dict[str, Any]]]:
     try:
-        return [(str(stage["method"]), dict(stage["settings"])) for stage in prior.settings["stages"]]
+        return [(str(stage["method"]), dict(stage["settings"])) for stage in prior.settings.get(setting, [])]
     except (KeyError, TypeError, ValueError):
         raise PyadaptError(f"{prior.path}: its list of stages is damaged; run train_auto.sh again") from None
 
@@ -33,7 +36,16 @@ class Auto(Method):
             names.insert(0, "fmllr")
         return [create_method(name, self.setup, {}) for name in (*names, "mllr", "map")]
 
+    @cached_property
+    def first_pass_stack(self) -> list[Method]:
+        """Stages with few parameters, for seconds of speech with no transcript. Empty if none were learnt."""
+        chosen = _chosen_stages(self.setup.prior(self.name), "first_pass") if self.name in self.setup.priors else []
+        return [create_method(name, self.setup, settings) for name, settings in chosen]
+
     def adapt(self, evidence: Evidence) -> Outcome:
+        guessed = not all(speech.transcribed for speech in evidence.speech)
+        if guessed and evidence.count < _FIRST_PASS_FRAMES and self.first_pass_stack:
+            return adapt_in_turn(self.first_pass_stack, evidence)
         usable = [method for method in self.stack if evidence.totals is None or not method.needs_frames]
         if self.setup.find_contest and len(evidence.speech) >= LEAST_UTTERANCES:
             usable.append(Mcelr(self.setup, start="none"))  # it stands aside unless held-out utterances gain

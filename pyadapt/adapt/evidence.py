@@ -47,6 +47,7 @@ class Speech:
     pdfs: Posterior  # over pdfs
     words: Array  # word ids
     alignment: Array  # (T,) transition ids of the best path
+    transcribed: bool = True  # False if a first pass chose the words
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
 from pyadapt.support.console import log
 from pyadapt.workflow.cohort import gather_cohort, write_tuning
+from pyadapt.workflow.first_pass_stack import train_first_pass_stack
 from pyadapt.workflow.priors import prior_path, write_prior
 
 
@@ -27,6 +28,7 @@ def run(options: Options) -> None:
     learnt = [prior_path(Path(), candidate.method.name).name for candidate in offered if candidate.learn]
     with step_output(options, options.prior_dir, replaces=[*learnt, "tuning.tsv"]) as out:
         priors = train_auto(gather_cohort(out.jobs, parts, aligned, data, False, utt2env), offered)
+        priors |= train_first_pass_stack(out.jobs, parts, aligned, priors[Auto.name], utt2env, data.utt2group)
         for name, prior in priors.items():
             write_prior(out.staged, name, prior, aligned.system.model.fingerprint)
         chosen = priors[Auto.name].settings

@@ -1,7 +1,7 @@
 """Label a speaker's frames for adaptation: by alignment with transcripts, or by a first pass without them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -70,7 +70,8 @@ class FirstPassLabels:
             decoder = next(decoders, self.later_decoder)
             found = {utt: self._decode(decoder, utt, frames, adapted) for utt, frames in features.items()}
             empty = [utt for utt, speech in found.items() if speech is None]
-            return [speech for speech in found.values() if speech], _notes({"empty first pass": empty})
+            guessed = [replace(speech, transcribed=False) for speech in found.values() if speech]
+            return guessed, _notes({"empty first pass": empty})
 
         return label
 

@@ -52,3 +52,15 @@ def test_a_map_must_cover_the_data(reference, work, tmp_path):
     assert "no line for fash-an253-b" in train(
         reference, work, tmp_path / "prior", "--utt2noise", tmp_path / "map", run=failing_step
     )
+
+
+def test_auto_keeps_to_few_parameters_without_transcripts(reference, work, tmp_path):
+    write_lines(tmp_path / "map", (f"{utt} {utt[0]}" for utt in DataDir(work / "train").utt2spk))
+    inputs = work / "train", reference / "data/lang", work / "mono"
+    said = step("train-auto", "--nj", 1, "--utt2env", tmp_path / "map", *inputs, tmp_path / "prior")
+    assert "stages: essem" in said, "the two sexes are environments that help held-out speakers"
+    options = ("--nj", 1, "--per-utt", "true", "--prior-dir", tmp_path / "prior")
+    step("decode-adapted", *options, "--lattices", "false", work / "mono/graph", work / "test", work / "mono/auto")
+    assert {row["method"] for row in read_tsv(work / "mono/auto/report.tsv")} == {"basis-fmllr,essem"}
+    step("adapt", *options, work / "test", *inputs[1:], tmp_path / "adapted")
+    assert all("eigenvoices" in row["method"] for row in read_tsv(tmp_path / "adapted/report.tsv"))

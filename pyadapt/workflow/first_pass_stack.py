@@ -1,0 +1,32 @@
+"""What `auto` uses on seconds of speech with no transcript: basis fMLLR, then ESSEM where it has been seen to help."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from pyadapt.adapt.auto import Auto
+from pyadapt.adapt.basis_fmllr import BasisFmllr
+from pyadapt.adapt.essem import Essem
+from pyadapt.adapt.method import Prior
+from pyadapt.support.jobs import Jobs
+from pyadapt.workflow.adaptation_setup import AlignedData
+from pyadapt.workflow.basis_training import train_fmllr_basis
+from pyadapt.workflow.corpus import Corpus
+from pyadapt.workflow.essem_training import EnsemblePlan, train_essem_prior
+
+
+def train_first_pass_stack(
+    jobs: Jobs,
+    parts: Sequence[Corpus],
+    aligned: AlignedData,
+    chosen: Prior,
+    utt2env: Mapping[str, str] | None,
+    utt2group: Mapping[str, str],
+) -> dict[str, Prior]:
+    """The priors to add or replace, by name. `chosen` is that of `auto`, with the stages that held-out data kept."""
+    if not (utt2env and any(stage["method"] == Essem.name for stage in chosen.settings["stages"])):
+        return {}
+    # From all the speech and with a space of speakers, where the hold-out could afford only a sample.
+    ensemble, _ = train_essem_prior(jobs, parts, aligned, {"environment": utt2env}, utt2group, EnsemblePlan())
+    priors = {BasisFmllr.name: train_fmllr_basis(jobs, parts, aligned), Essem.name: ensemble}
+    stages = [{"method": name, "settings": {}} for name in priors]
+    return priors | {Auto.name: replace(chosen, settings={**chosen.settings, "first_pass": stages})}
