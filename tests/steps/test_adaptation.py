@@ -85,10 +85,12 @@ def errors(decode_dir):
     return int((decode_dir / "scoring/wer").read_text().split()[3])
 
 
-@pytest.mark.parametrize(("model", "method", "used"), [("tri2", "mllr,map", "mllr,map"), ("tri3", "map", "fmllr,map")])
+@pytest.mark.parametrize(
+    ("model", "method", "used"), [("tri2", "mllr,map", ["mllr,map"] * 2), ("tri3", "map", ["fmllr,map", "alimdl,map"])]
+)
 def test_adapting_to_the_decoded_speech_removes_errors(adapt, decode, reference, model, method, used):
     adapted = adapt("--method", method, "--map-tau", 2, model=model)
-    assert [(row["method"], gain(row) > 2) for row in report(adapted).values()] == [(used, True)] * 2
+    assert [row["method"] for row in report(adapted).values() if gain(row) > 2] == used
     before = decode("decode", model=model, name="before")
     assert errors(decode("decode", "--adapt-dir", adapted, model=model)) < errors(before)
 

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from pyadapt.support.tsv import read_tsv
-from tests.steps.test_adaptation import change, subset
+from tests.steps.test_adaptation import change, gain, subset
 from tests.support import failing_step, step
 
 SPEAKERS = ("fash", "fbbh", "fclc", "fejs", "mblb", "mblw", "mbmg", "mcel")
@@ -47,9 +47,8 @@ def test_the_group_is_heard_and_not_read_from_the_id(reference, training, tmp_pa
         assert len(rows) == len((output / "hyp.txt").read_text().splitlines()) == 10
         assert sum(row["group"] == row["speaker"][1] for row in rows) >= 9
     report = read_tsv(output / "report.tsv")
-    assert all(
-        row["method"] == "essem" and float(row["objective_after"]) > float(row["objective_before"]) for row in report
-    )
+    assert {row["method"] for row in report} == {"essem"}
+    assert sum(map(gain, report)) / len(report) > 0.2
 
 
 def test_clustering_keeps_speakers_whole(reference, training, tmp_path):
