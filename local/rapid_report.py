@@ -6,6 +6,7 @@ Replaces what stands between the two marks in RESULTS.md, and writes figures/rap
 
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -40,7 +41,8 @@ class Report:
             if not results:
                 return results
             left_out = self.words if amount == "word" else ()
-            pooled.update({f"{amount} {utt}": result for utt, result in results.items() if utt not in left_out})
+            kept = (result for utt, result in results.items() if utt not in left_out)
+            pooled.update(Results.of(replace(result, utterance=f"{amount} {result.utterance}") for result in kept))
         return pooled
 
     def methods(self, suffix: str) -> Iterator[str]:

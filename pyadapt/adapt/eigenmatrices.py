@@ -16,7 +16,7 @@ from pyadapt.support.arrays import Array, with_ones
 _BLOCK_VALUES = 2**19  # kernel values held at once
 _LARGEST_EXPONENT = 30.0
 _NULL_EIGENVALUE = 1e-9  # relative to the largest
-_EXTRAPOLATION = 2.0  # a mean moves at most this many times as far as any training speaker moved it
+_REACH = 6.0  # the furthest that a mean moves, in standard deviations of where the training speakers moved it
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Eigenmatrices:
         shares = self._origin_kernels * shares[:, None]
         shares = (shares / shares.sum(axis=2, keepdims=True)).astype(np.float32)
         for number, members, moves in self._moves(means, classes):
-            reach = _EXTRAPOLATION * np.maximum(moves.max(axis=2), -moves.min(axis=2))
+            reach = _REACH * np.sqrt(np.vecdot(moves, moves) / moves.shape[2])
             slope = 2 * self.betas[number, :, None]
             ratios = slope * (self._warped(number, moves) @ shares[number, :, :, None])[..., 0]
             # Gaussians that the speaker never used are outside the objective, so their sums may have any sign.
