@@ -31,6 +31,7 @@ McelrStart = Literal["mllr", "none"]
 _HOLD_OUT_ONE_IN = 4
 _LEAST_HELD_OUT = 5  # utterances
 LEAST_UTTERANCES = _HOLD_OUT_ONE_IN * _LEAST_HELD_OUT
+_LEAST_ERRORS = 5  # utterances
 _PRIOR_FRAMES = 100.0  # spread over a class's Gaussians, so that unseen ones also resist a move
 
 
@@ -140,10 +141,11 @@ class Mcelr(Method):
         """The transforms, and `loss` (epochs + 1,): the objective per utterance at the start and after each epoch."""
         self._require(len(contests))
         gmms, guarded = evidence.adapted.gmms, self.form == "guarded"
-        regression = self._regression(evidence)
-        criterion = Criterion().scaled_to(
-            [Criterion().measure(each, gmms, gmms.scaled_means) for each in contests.values()]
-        )
+        measures = [Criterion().measure(each, gmms, gmms.scaled_means) for each in contests.values()]
+        # With nothing to correct, the loss still falls, on held-out utterances too, by widening margins that are safe.
+        if guarded and (errors := sum(measure > 0 for measure in measures)) < _LEAST_ERRORS:
+            raise Unusable(f"{errors} utterances lose to their rivals, under {_LEAST_ERRORS}")
+        regression, criterion = self._regression(evidence), Criterion().scaled_to(measures)
         unit = criterion.steepest(next(iter(contests.values())).acoustic_scale)
         problem = McelrProblem(regression, criterion, list(contests.values()), self.pull * unit * guarded)
         epochs = self._best_epoch(problem, self._held_out(list(contests)), unit) if guarded else self.epochs

@@ -79,9 +79,18 @@ def test_without_a_held_out_gain_or_enough_speech_mllr_stays(reference, room, tm
     assert (report["method"], report["fallback"]) == ("mllr", "mcelr: 5 utterances to learn from, under 20")
 
 
+def test_speech_that_is_all_recognised_teaches_nothing(reference, room, mllr_errors, tmp_path):
+    right = [name for name, each in read_results(room.parent / "mllr/decode").items() if not each.errors.total]
+    (tmp_path / "right").write_text("\n".join(right))
+    step("subset-data-dir", "--utt-list", tmp_path / "right", room, tmp_path / "data")
+    report = adapt(reference, tmp_path / "data", tmp_path / "adapted", "--lattice-beam", 14, "--num-rivals", 3)
+    assert report["method"] == "mllr"
+    assert "lose to their rivals, under 5" in report["fallback"]
+
+
 def test_auto_tries_mcelr_last(reference, room, tmp_path):
     report = adapt(reference, room, tmp_path, method="auto")
-    assert report["method"].endswith(",mcelr") != ("held-out" in report["fallback"])
+    assert report["method"].endswith(",mcelr") != ("mcelr: " in report["fallback"])
 
 
 def test_utterances_that_cannot_take_part_are_counted(reference, tmp_path):
