@@ -32,6 +32,7 @@ SENTENCES, SENTENCE_WORDS, FRAMES_PER_STATE = 50_000, 10, 3
 STATE_SPREAD, CONTEXT_SPREAD, MIXTURE_SPREAD, SPEAKER_SPREAD = 0.5, 0.25, 0.5, 0.5
 SPEAKERS = {"train": 40, "test": 4}
 UTTERANCES_EACH = 4
+_KEMLLR_SETTINGS = "--kernel-width 1 --eigenmatrices 10 --prior-weight 1 --interpolation 1"  # so that none is tuned
 
 
 def large_system(recipe: Recipe) -> None:
@@ -54,7 +55,9 @@ def large_system(recipe: Recipe) -> None:
         "format_lm big/lang big/lm.arpa big/dict/lexicon.txt big/lang",
         "mkgraph big/lang big/model big/model/graph",
         "align_si --nj 1 big/train big/lang big/model big/ali",
-        *(f"train_{name} --nj 1 {aligned} big/{name}" for name in ("basis_fmllr", "kemllr", "essem")),
+        f"train_basis_fmllr --nj 1 {aligned} big/basis_fmllr",
+        f"train_kemllr --nj 1 {_KEMLLR_SETTINGS} {aligned} big/kemllr",
+        f"train_essem --nj 1 {aligned} big/essem",
         *(
             f"adapt --method {method} --nj 1 big/test big/lang big/model big/adapted"
             for method in ("map", "mllr", "fmllr")
