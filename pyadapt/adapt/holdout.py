@@ -116,7 +116,7 @@ def spread_over(count: int, most: int) -> Array:
 
 def leading(speech: Sequence[Speech], frames: int) -> list[Speech]:
     """The fewest first utterances that hold `frames`, or all."""
-    return list(speech[: np.searchsorted(np.cumsum([len(each.features) for each in speech]), frames) + 1])
+    return list(speech[: int(np.searchsorted(np.cumsum([len(each.features) for each in speech]), frames)) + 1])
 
 
 def climb(grid: Mapping[str, Sequence[Any]], score: Callable[[Settings], float]) -> Settings:
