@@ -14,6 +14,7 @@ from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.fst import Fst
 from pyadapt.model.gmm import Gmms
+from pyadapt.model.topology import NO_PDF
 from pyadapt.model.transitions import Transitions
 from pyadapt.search.decoder import Decoder, SearchOptions
 from pyadapt.search.lattices import best_path
@@ -58,22 +59,23 @@ def load_decoder(graph: Path, model: AcousticModel, search: SearchOptions) -> De
         decoder = Decoder(fst, model.transitions, search)
     except ValueError as error:
         raise mismatch(error) from None
-    if not _loops_fit(fst, model.transitions):
+    if not _follows_the_hmms(fst, model.transitions):
         raise mismatch("its transitions are those of another tree")
     return decoder
 
 
-def _loops_fit(fst: Fst, transitions: Transitions) -> bool:
-    """Whether the graph's loops are the model's, each beside a transition of its own HMM state."""
+def _follows_the_hmms(fst: Fst, transitions: Transitions) -> bool:
+    """Whether, read with this model, each transition that does not end a phone is followed by one from where it led."""
     tids, dests = fst.arcs["ilabel"], fst.arcs["dest"]
-    loops, states = transitions.is_self_loop[tids], transitions.state_of[tids]
-    looping = np.full(fst.num_states, -1)
-    looping[dests[loops]] = states[loops]
-    moves = (tids != 0) & ~loops
-    # Kaldi's recipes put a loop after its transition; a graph may also have it before.
-    sides = (looping[ends[moves]] for ends in (dests, fst.sources))
-    beside = any(((side < 0) | (side == states[moves])).all() for side in sides)
-    return beside and bool((dests == fst.sources)[loops].all())
+    moves = (tids != 0) & ~transitions.is_self_loop[tids]
+    inside = moves & ~transitions.is_final[tids]
+    arrival = np.zeros(fst.num_states, np.int32)
+    arrival[dests[inside]] = tids[inside]
+    before, after = arrival[fst.sources[moves]], tids[moves]
+    fits = transitions.phone_of[before] == transitions.phone_of[after]
+    if all(state.forward_class != NO_PDF for hmm in transitions.topology.hmms for state in hmm[:-1]):
+        fits &= transitions.destination_of[before] == transitions.hmm_state_of[after]
+    return bool((fits | (before == 0)).all())
 
 
 def decode_stream(

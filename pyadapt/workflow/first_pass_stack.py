@@ -23,10 +23,10 @@ def train_first_pass_stack(
     utt2group: Mapping[str, str],
 ) -> dict[str, Prior]:
     """The priors to add or replace, by name. `chosen` is that of `auto`, with the stages that held-out data kept."""
-    if not (utt2env and any(stage["method"] == Essem.name for stage in chosen.settings["stages"])):
-        return {}
-    # From all the speech and with a space of speakers, where the hold-out could afford only a sample.
-    ensemble, _ = train_essem_prior(jobs, parts, aligned, {"environment": utt2env}, utt2group, EnsemblePlan())
-    priors = {BasisFmllr.name: train_fmllr_basis(jobs, parts, aligned), Essem.name: ensemble}
+    priors = {BasisFmllr.name: train_fmllr_basis(jobs, parts, aligned)}
+    if utt2env and any(stage["method"] == Essem.name for stage in chosen.settings["stages"]):
+        # From all the speech and with a space of speakers, where the hold-out could afford only a sample.
+        maps = {"environment": utt2env}
+        priors[Essem.name], _ = train_essem_prior(jobs, parts, aligned, maps, utt2group, EnsemblePlan())
     stages = [{"method": name, "settings": {}} for name in priors]
     return priors | {Auto.name: replace(chosen, settings={**chosen.settings, "first_pass": stages})}

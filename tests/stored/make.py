@@ -21,11 +21,11 @@ CENTRES = {"SIL": (0, 0), "a": (6, 0), "b": (0, 6)}
 STEPS = """
     prepare-lang --position-dependent-phones false --num-sil-states 3 dict A tmp lang
     train-mono --nj 1 --totgauss 12 --num-iters 8 --cmvn-opts --norm-means=false data lang model
-    train-basis-fmllr --nj 1 data lang model priors
+    train-auto --nj 1 data lang model priors
     train-kemllr --nj 1 --kernel-width 0.1 --eigenmatrices 2 --prior-weight 1 --interpolation 1 data lang model priors
     train-essem --nj 1 --utt2env data/utt2spk --speakers 0 data lang model priors
     subset-data-dir --spk-list one data speaker
-    adapt --method basis-fmllr,kemllr,essem,mllr,map --mllr-min-count 50 --prior-dir priors speaker lang model adapted
+    adapt --method basis-fmllr,kemllr,essem,eigenvoices,mllr,map --prior-dir priors speaker lang model adapted
     export-adapted adapted exported
     acc-stats --nj 1 speaker model stats
     train-by-gender --nj 1 data lang model groups

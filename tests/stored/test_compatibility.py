@@ -13,6 +13,8 @@ from pyadapt.workflow.group_models import load_groups
 from pyadapt.workflow.system import load_system
 from tests.support import step
 
+PRIORS = ("basis-fmllr", "kemllr", "essem", "eigenvoices")
+
 
 @pytest.fixture(params=["v1"], autouse=True)
 def in_stored_folder(request, monkeypatch):
@@ -20,7 +22,7 @@ def in_stored_folder(request, monkeypatch):
 
 
 def test_an_adaptation_directory_gives_the_speaker_that_it_gave(tmp_path):
-    assert read_tsv(Path("adapted/report.tsv"))[0]["method"] == "basis-fmllr,kemllr,essem,mllr,map"
+    assert read_tsv(Path("adapted/report.tsv"))[0]["method"] == "basis-fmllr,kemllr,essem,eigenvoices,mllr,map"
     step("export-adapted", "adapted", tmp_path)
     then, now = (dict(read_archive(folder / "models.ark", read_gmms))["s0"] for folder in (Path("exported"), tmp_path))
     np.testing.assert_allclose(now.means, then.means, atol=1e-4)
@@ -30,13 +32,18 @@ def test_an_adaptation_directory_gives_the_speaker_that_it_gave(tmp_path):
 
 @pytest.mark.parametrize(
     ("method", "source"),
-    [*((method, "--prior-dir=priors") for method in ("basis-fmllr", "kemllr", "essem")), ("mllr", "--stats=stats")],
+    [*((method, "--prior-dir=priors") for method in PRIORS), ("mllr", "--stats=stats")],
 )
 def test_priors_and_statistics_still_adapt(tmp_path, method, source):
     step("adapt", "--nj", 1, "--method", method, source, "speaker", "lang", "adapted", tmp_path)
     (row,) = read_tsv(tmp_path / "report.tsv")
     assert row["method"] == method
     assert float(row["objective_after"]) > float(row["objective_before"])
+
+
+def test_auto_keeps_its_stages(tmp_path):
+    step("adapt", "--nj", 1, "--prior-dir", "priors", "speaker", "lang", "adapted", tmp_path)
+    assert read_tsv(tmp_path / "report.tsv")[0]["method"].startswith("eigenvoices")
 
 
 def test_groups_and_projections_still_open():
