@@ -44,7 +44,7 @@ class Pick(NamedTuple):
 
 
 def train_ensemble(setup: Setup, spaces: Sequence[Space], clusters: int) -> Prior:
-    gmms, arrays = setup.gmms, {}
+    gmms, arrays = setup.gmms, dict[str, Array]()
     for space in spaces:
         bank = _fit_bank(gmms, space.offsets)
         labels = cluster(_coordinates(_gram(gmms, space.offsets)), clusters)

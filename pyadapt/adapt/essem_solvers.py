@@ -94,7 +94,7 @@ def solve_matrices(
     return matrices, bias
 
 
-def _solve(system: Array, linear: Array, has_prior: bool) -> Array:
+def _solve(system: Array, linear: Array, has_prior: bool | np.bool) -> Array:
     if not has_prior and not well_conditioned(system[None]):
         raise Unusable("singular statistics")
     return np.linalg.solve(system, linear)

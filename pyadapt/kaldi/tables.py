@@ -58,7 +58,7 @@ def read_archive(source: str | Path, read: Callable[[Reader], T]) -> Iterator[tu
             reader.fail("holds a single object, where a table of keyed entries is expected", "check the path")
         if reader.peek(3) == b"\xef\xbb\xbf":
             reader.take(3)
-        seen = set()
+        seen: set[str] = set()
         while not reader.at_end():
             name, blank = reader.word()
             if min(name) < 0x20:

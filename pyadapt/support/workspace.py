@@ -3,6 +3,7 @@
 import fcntl
 import os
 import shutil
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from pyadapt.support.errors import PyadaptError
 from pyadapt.support.jobs import Jobs
 
 _UNFINISHED = ".unfinished"
+_LOCK_PATIENCE = 2.0  # seconds: the workers of a killed step hold its lock for a moment longer
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,15 @@ def _publish(staged: Path, path: Path, replaces: Sequence[str]) -> None:
 
 @contextmanager
 def _locked(directory: Path) -> Iterator[None]:
-    path = directory / ".lock"
+    path, deadline = directory / ".lock", time.monotonic() + _LOCK_PATIENCE
     while True:
         with path.open("a") as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
+                if time.monotonic() < deadline:
+                    time.sleep(0.05)
+                    continue
                 raise PyadaptError(
                     f"{directory}: another step is writing here; wait for it to end, or name another directory"
                 ) from None

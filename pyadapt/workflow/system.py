@@ -75,8 +75,8 @@ class System:
         if pipeline.output_dim(raw_dim) != wanted:
             step, file = ("deltas", "delta_opts") if pipeline.matrix is None else ("final.mat", "final.mat")
             raise PyadaptError(
-                f"{source} has features of dimension {raw_dim}, or {pipeline.output_dim(raw_dim)} after {step}, but the "
-                f"model in {self.path} takes {wanted}; {mend}, and check that {self.path / file} is the one it used"
+                f"{source} has features of dimension {raw_dim}, or {pipeline.output_dim(raw_dim)} after {step}, but "
+                f"the model in {self.path} takes {wanted}; {mend}, and check that {self.path / file} is the one it used"
             )
 
 
