@@ -34,6 +34,8 @@ table "Deltas" test unadapted="$delta/decode_test" "basis fMLLR=$delta/decode_te
 table "Deltas, against basis fMLLR" test "basis fMLLR=$delta/decode_test_basis" ESSEM="$delta/decode_test_essem"
 table "LDA" test unadapted="$lda/decode_test" "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
 table "LDA, against basis fMLLR" test "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
+python3 local/noise_table.py --data data/test --plot "$exp/wer_by_snr.svg" \
+  unadapted="$lda/decode_test" "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
 
 by_gender=$exp/noisy_delta_by_gender
 steps_py/train_by_gender.sh "${train[@]}" "${environments[@]}" "$delta" "$by_gender"
