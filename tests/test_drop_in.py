@@ -75,7 +75,8 @@ def test_kaldi_decodes_exported_speakers_as_we_do(recipe, method):
         kaldis = recipe.kaldi_words(
             f"apply-cmvn {speakers} scp:data/test/cmvn.scp scp:data/test/feats.scp ark:- | add-deltas ark:- ark:- | "
             f"gmm-latgen-map {speakers} {search} --acoustic-scale={ACOUSTIC_SCALE} {out}_export/final.mdl "
-            f"ark:{out}_export/models.ark {graph}/HCLG.fst ark:- ark:/dev/null ark,t:words",
+            f"ark:{out}_export/models.ark {graph}/HCLG.fst ark:- ark:- | "
+            f"lattice-best-path --acoustic-scale={ACOUSTIC_SCALE} ark:- ark,t:words",
             graph,
         )
     ours = recipe.hypotheses(f"{out}_decode")

@@ -30,7 +30,7 @@ class Scores(NamedTuple):
 
 
 @kernel
-def _score(scores: Scores, block: int, pdf: int) -> None:
+def _score(scores: Scores, block: int, pdf: int | np.int64) -> None:
     score_block(scores.tables, scores.blocks, block, pdf, scores.log_likelihoods)
     scores.block_of[pdf] = block
     for lane in range(BLOCK):
@@ -177,9 +177,10 @@ def last_row(graph: SearchGraph, tokens: Array, starts: Array) -> tuple[Array, A
 
 
 @kernel
-def trace_back(graph: SearchGraph, tokens: Array, starts: Array, state: int) -> Array:
+def trace_back(graph: SearchGraph, tokens: Array, starts: Array, state: int | np.int64) -> Array:
     """The arcs of the best path that ends in `state`."""
-    dests, row, path = graph.dests, len(starts) - 2, []
+    dests, row = graph.dests, len(starts) - 2
+    path: list[int] = []
     while True:
         index = starts[row]
         while dests[tokens[index] & _ARC] != state:
