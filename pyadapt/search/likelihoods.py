@@ -35,7 +35,7 @@ def check_dimension(gmms: Gmms, features: Array) -> None:
 
 
 @kernel
-def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int, out: Array) -> None:
+def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int | np.int64, out: Array) -> None:
     """Write the log-likelihoods of one block of frames under `pdf` to the contiguous float32 `out[pdf, :BLOCK]`."""
     offsets, inv_stds, scaled_means, log_peaks = tables
     dim, last = blocks.shape[1], offsets[pdf + 1] - 1

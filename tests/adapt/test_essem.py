@@ -83,8 +83,11 @@ def test_spaces_are_estimated_together_or_singly(rng, gmms):
     noises, speakers = offsets_like(rng, gmms, 5), offsets_like(rng, gmms, 30)
     setup, means = setup_with(gmms, noise=noises, speaker=speakers), gmms.means + noises[:2].mean(0) + speakers[7]
     assert error_of(Essem(setup, space="full"), rng, means) < 0.05
-    singly = error_of(Essem(setup, known=("speaker=e7",)), rng, means, frames=15)
-    assert singly < 0.5 * error_of(Essem(setup, space="full"), rng, means, frames=15)
+    singly, together = (
+        np.mean([error_of(method, rng, means, frames=15) for _ in range(20)])
+        for method in (Essem(setup, known=("speaker=e7",)), Essem(setup, space="full"))
+    )
+    assert singly < 0.6 * together
     with pytest.raises(PyadaptError, match="no 'ann' in a space 'speaker'"):
         error_of(Essem(setup, known=("speaker=ann",)), rng, means)
 

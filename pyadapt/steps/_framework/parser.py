@@ -28,7 +28,7 @@ def parse_options(step: ModuleType, arguments: Sequence[str]) -> StepOptions:
             else:
                 settings.append((name, value, f"{where}: {name}"))
     settings += [(name, value, f"--{dashed(name)}") for name, value in given.items()]
-    values = _positional_values(step, positional)
+    values = {}
     for name, value, where in settings:
         if name in fields:
             values[name] = _checked(fields[name], value, where)
@@ -39,7 +39,7 @@ def parse_options(step: ModuleType, arguments: Sequence[str]) -> StepOptions:
         elif value.strip() != step.Options.refused[name].default:
             raise PyadaptError(f"{where}: is not supported ({step.Options.refused[name].reason}); leave it out")
     _use_encoding(values.get("encoding"))
-    return step.Options(**values)
+    return step.Options(**values, **_positional_values(step, positional))
 
 
 def _use_encoding(name: str | None) -> None:
