@@ -44,6 +44,18 @@ STEPS = {
     "project-feats": "--nj 2 cpda test projected projected_model",
     "train-auto": "--nj 2 data lang ali auto",
     "report": "mono",
+    "train-by-gender": "--nj 2 --clusters 2 data lang ali groups",
+    "decode-by-gender": "--nj 2 mono/graph test groups/decode",
+    "export-labels": "data lang ali labels",
+    "make-partial-labels": "--keep-one random data labels/words.ctm taps.ctm",
+    "tune-ve": "--nj 2 --num-iters 2 --labels taps.ctm --alpha 2 --beta 0.5 --eta 0,1 data test lang_test tuned",
+    "hold-out": "data kept held",
+    "import-data": "data imported",
+    "prepare-dict": "data letters",
+    "simulate-environments": "--nj 2 --environments 2 test simulated",
+    "generate-speech": "--speakers 2 --utterances 2 generated",
+    "export-lhotse": "test manifests",
+    "init-recipe": "--data data own",
 }
 
 

@@ -21,6 +21,8 @@ FILES = {
     "adapted/speakers.1.1.npz": ("adapt", DECODE),
     "kemllr/kemllr.npz": ("train-kemllr", ADAPT.format("kemllr")),
     "essem/essem.npz": ("train-essem", ADAPT.format("essem")),
+    "auto/auto.npz": ("train-auto", ADAPT.format("auto")),
+    "auto/eigenvoices.npz": ("train-auto", ADAPT.format("auto")),
     f"cpda/{CPDA_FILE}": ("train-cpda", "project-feats --nj 1 cpda test out"),
 }
 

@@ -55,8 +55,11 @@ def test_a_map_must_cover_the_data(reference, work, tmp_path):
 
 
 def test_auto_keeps_to_few_parameters_without_transcripts(reference, work, tmp_path):
-    write_lines(tmp_path / "map", (f"{utt} {utt[0]}" for utt in DataDir(work / "train").utt2spk))
-    inputs = work / "train", reference / "data/lang", work / "mono"
+    speakers = DataDir(reference / "data/train").spk2utt
+    write_lines(tmp_path / "map", (f"{utt} {utt[0]}" for own in speakers.values() for utt in own))
+    write_lines(tmp_path / "some", (utt for own in speakers.values() for utt in own[:3]))
+    step("subset-data-dir", "--utt-list", tmp_path / "some", reference / "data/train", tmp_path / "train")
+    inputs = tmp_path / "train", reference / "data/lang", work / "mono"
     said = step("train-auto", "--nj", 1, "--utt2env", tmp_path / "map", *inputs, tmp_path / "prior")
     assert "stages: essem" in said, "the two sexes are environments that help held-out speakers"
     options = ("--nj", 1, "--per-utt", "true", "--prior-dir", tmp_path / "prior")
