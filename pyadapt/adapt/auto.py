@@ -1,5 +1,7 @@
 """`auto`: a stack of methods, each estimated on the statistics that the one before it leaves."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -7,7 +9,7 @@ from typing import Any, ClassVar
 from pyadapt.adapt.evidence import Evidence
 from pyadapt.adapt.mcelr import LEAST_UTTERANCES, Mcelr
 from pyadapt.adapt.method import Method, Outcome, Prior, adapt_in_turn
-from pyadapt.adapt.registry import create_method
+from pyadapt.adapt.registry import METHODS, create_method
 from pyadapt.support.errors import PyadaptError
 
 # With less speech than this, stages that move single Gaussians learn a first pass's errors and repeat them.
@@ -15,10 +17,12 @@ _FIRST_PASS_FRAMES = 1000
 
 
 def _chosen_stages(prior: Prior, setting: str = "stages") -> list[tuple[str, dict[str, Any]]]:
-    try:
-        return [(str(stage["method"]), dict(stage["settings"])) for stage in prior.settings.get(setting, [])]
-    except (KeyError, TypeError, ValueError):
-        raise PyadaptError(f"{prior.path}: its list of stages is damaged; run train_auto.sh again") from None
+    with suppress(KeyError, TypeError, ValueError):
+        stages = [(str(stage["method"]), dict(stage["settings"])) for stage in prior.settings.get(setting, [])]
+        known = all(name in METHODS and name != Auto.name for name, _ in stages)
+        if known and all(0 < value < math.inf for _, settings in stages for value in settings.values()):
+            return stages
+    raise PyadaptError(f"{prior.path}: its list of stages is damaged; run train_auto.sh again")
 
 
 @dataclass

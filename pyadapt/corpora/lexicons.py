@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
+from pyadapt.kaldi.dict_dir import check_spaces
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.text import read_lines, split_fields, write_lines
 
@@ -20,6 +21,7 @@ def read_lexicon(path: Path) -> list[Entry]:
         word, *phones = split_fields(line.partition(" # ")[0])
         if word.startswith(";;;"):
             continue
+        check_spaces(" ".join([word, *phones]), f"{path}:{number}")
         if not phones:
             raise PyadaptError(f"{path}:{number}: '{word}' has no phones; add them after it, with spaces")
         if re.fullmatch(r"[0-9]*\.[0-9]+", phones[0]):

@@ -71,7 +71,7 @@ def read_dictionary(directory: Path) -> Dictionary:
     )
 
 
-def _check_spaces(line: str, where: str) -> None:
+def check_spaces(line: str, where: str) -> None:
     if space := re.search(r"[^\S \t]", line):
         raise PyadaptError(f"{where}: holds the white space U+{ord(space[0]):04X}; make it a plain space, or remove it")
 
@@ -81,7 +81,7 @@ def _read_phone_list(path: Path, seen: dict[str, str]) -> list[list[str]]:
     rows = []
     for number, line in read_lines(path):
         where = f"{path}:{number}"
-        _check_spaces(line, where)
+        check_spaces(line, where)
         rows.append(split_fields(line))
         for phone in rows[-1]:
             if phone in seen:
@@ -127,7 +127,7 @@ def _read_lexicon(path: Path, phones: dict[str, str]) -> list[Pronunciation]:
     entries: dict[tuple[str, tuple[str, ...]], tuple[int, Pronunciation]] = {}
     for number, line in read_lines(path):
         where = f"{path}:{number}"
-        _check_spaces(line, where)
+        check_spaces(line, where)
         word, *fields = split_fields(line)
         if word in RESERVED_WORDS:
             raise PyadaptError(f"{where}: '{word}' is reserved, and cannot be a word; remove the line")

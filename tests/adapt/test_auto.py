@@ -124,11 +124,24 @@ def test_auto_runs_the_chosen_stages_with_their_settings(rng):
     assert (method.name, method.tau) == ("mllr", 50.0)
 
 
-def test_auto_needs_no_prior_and_refuses_a_damaged_one(rng):
+def test_auto_needs_no_prior(rng):
     gmms = random_gmms(rng)
     assert error(Auto(setup_of(gmms)), speak(rng, gmms, 3000, gmms.means + 1), gmms.means + 1) < 0.05
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        3,
+        {"method": "auto", "settings": {}},
+        {"method": "x", "settings": {}},
+        *({"method": "mllr", "settings": {"tau": tau}} for tau in ("x", None, [], -1, np.nan)),
+    ],
+)
+def test_auto_refuses_a_damaged_list_of_stages(rng, stage):
+    gmms = random_gmms(rng)
     with pytest.raises(PyadaptError, match="damaged"):
-        Auto(setup_of(gmms, priors={"auto": new_prior({"stages": [3]}, {})})).adapt(evidence_of(gmms))
+        Auto(setup_of(gmms, priors={"auto": new_prior({"stages": [stage]}, {})})).adapt(evidence_of(gmms))
 
 
 def test_kemllr_keeps_the_best_settings_that_it_tried(rng):
