@@ -19,6 +19,11 @@ class CmvnOptions:
             raise ValueError("--norm-vars=true needs --norm-means=true")
 
 
+def neutral_cmvn_stats(dim: int) -> Array:
+    """One frame's worth of mean 0 and variance 1, which change nothing."""
+    return np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])
+
+
 def cmvn_stats(features: Array) -> Array:
     """(T, D) -> Kaldi's (2, D + 1): sums and the count, then sums of squares. They add over utterances."""
     values = features.astype(np.float64)

@@ -13,9 +13,7 @@ from pyadapt.kaldi.files import open_output, open_reader
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.support import limits
 from pyadapt.support.arrays import Array
-from pyadapt.support.console import log
 from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import read_table
 
 T = TypeVar("T")
 
@@ -100,27 +98,15 @@ def read_matrix_entry(target: str, key: str = "") -> Array:
     return np.ascontiguousarray(matrix[tuple(slices)])
 
 
-def read_specifier(specifier: str, read: Callable[[Reader], T]) -> Iterator[tuple[str, T]]:
-    """A table named as for Kaldi's programs (`ark:...`, `scp,p:...`), or by a plain path."""
-    match = _SPECIFIER.fullmatch(specifier)
-    flags, name = (match[1].split(","), match[2]) if match else (["scp" * specifier.endswith(".scp")], specifier)
-    if "scp" not in flags:
-        try:
-            yield from read_archive(name if match else Path(name), read)
-        except PyadaptError as error:
-            if "p" not in flags:
-                raise
-            log.warning("stopped reading: %s", error)
-        return
-    for key, target in read_table(Path(name)).items():
-        try:
-            value = read_matrix_entry(target, key) if read is read_matrix else read_entry(target, read, key)
-        except PyadaptError as error:
-            if "p" not in flags:
-                raise
-            log.warning("skipped %s", error)
-        else:
-            yield key, value  # type: ignore[misc]
+def parse_specifier(specifier: Path) -> tuple[Path, bool]:
+    """The file in a plain path, `scp:F` or `scp,p:F`, and whether bad entries may be skipped."""
+    match = _SPECIFIER.fullmatch(str(specifier))
+    if not match:
+        return specifier, False
+    flags = match[1].split(",")
+    if "ark" in flags:
+        raise PyadaptError(f"{specifier}: is an archive; name the scp list that points into it")
+    return Path(match[2]), "p" in flags
 
 
 @contextmanager

@@ -12,6 +12,7 @@ import numpy as np
 from pyadapt.adapt.registry import method_class
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.tables import parse_specifier
 from pyadapt.search.align import AlignOptions
 from pyadapt.steps._adaptation import AdaptationOptions
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
@@ -23,7 +24,7 @@ from pyadapt.workflow.adapting import AdaptationPlan, StatsJob, adapt_to_stats, 
 from pyadapt.workflow.alignments import has_transforms
 from pyadapt.workflow.corpus import split_corpus
 from pyadapt.workflow.labelling import MAX_MISFIT
-from pyadapt.workflow.speaker_stats import list_stats
+from pyadapt.workflow.speaker_stats import list_stats, usable_stats
 from pyadapt.workflow.system import System, load_system
 
 
@@ -38,7 +39,8 @@ class Options(RivalOptions, AdaptationOptions, JobOptions):
     )
     stats: Path | None = option(
         None,
-        "adapt to these, and read no <data>: output of acc_stats.sh, or Kaldi's <speaker>.acc (a file or a folder)",
+        "adapt to these, and read no <data>: output of acc_stats.sh, Kaldi's <speaker>.acc (a file or a folder), "
+        "or an scp list of either, whose bad entries scp,p:<list> skips",
     )
     transform_dir: Path | None = option(None, "the fMLLR transforms that Kaldi's --stats were accumulated with")
 
@@ -56,9 +58,10 @@ def run(options: Options) -> None:
     if (options.graph_dir or options.lat_dir) and (options.stats or not {"mcelr", "auto"} & set(plan.methods)):
         raise PyadaptError("--graph-dir and --lat-dir: serve mcelr and auto, without --stats; leave them out")
     options.rival_plan().check(lang, system)
-    with step_output(options, options.adapt_dir, replaces=ADAPTATION_FILES) as out:
-        if options.stats:
-            entries = _from_stats(options, options.stats, plan, lang, system, out)
+    stats, permissive = parse_specifier(options.stats) if options.stats else (None, False)
+    with step_output(options, options.adapt_dir, replaces=ADAPTATION_FILES, also_reads=[stats] if stats else []) as out:
+        if stats:
+            entries = _from_stats(options, stats, permissive, plan, lang, system, out)
         else:
             entries = _from_transcripts(options, plan, lang, system, out)
         write_adaptation(out.staged, entries, system, lang.silence_phones, plan.prior_dir, plan.per_utterance)
@@ -86,7 +89,7 @@ def _from_transcripts(
 
 
 def _from_stats(
-    options: Options, stats: Path, plan: AdaptationPlan, lang: LangDir, system: System, out: Workspace
+    options: Options, stats: Path, permissive: bool, plan: AdaptationPlan, lang: LangDir, system: System, out: Workspace
 ) -> list[Entry]:
     for name in plan.methods:
         if method_class(name).needs_frames:
@@ -94,6 +97,8 @@ def _from_stats(
     if plan.per_utterance or plan.passes > 1:
         raise PyadaptError("--per-utt and --passes: need features, which --stats lacks; leave them out")
     targets = list_stats(stats, system)
+    if permissive:
+        targets = usable_stats(targets, system)
     if not targets:
         raise PyadaptError(f"{stats}: lists no speakers; run acc_stats.sh")
     beside = stats if stats.is_dir() else stats.parent

@@ -6,16 +6,13 @@ Writes ali.N.gz and trans.N beside a copy of the model. The first pass uses fina
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.steps import align_si
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.train.fmllr import FmllrForm
 from pyadapt.workflow.aligning import report_alignment
 from pyadapt.workflow.alignments import write_num_jobs
-from pyadapt.workflow.corpus import split_corpus
 from pyadapt.workflow.fmllr_alignment import align_fmllr_job, report_unadapted
-from pyadapt.workflow.system import copy_system, load_system
+from pyadapt.workflow.system import copy_system
 from pyadapt.workflow.training import TRAINING_FILES
 
 
@@ -30,14 +27,11 @@ class Options(align_si.Options):
 
 def run(options: Options) -> None:
     search = options.align_options()
-    data, lang, system = DataDir(options.data), LangDir(options.lang), load_system(options.src_dir)
-    lang.check_phones(options.src_dir)
-    parts = split_corpus(data, options.nj, lang.encode(data.text))
-    system.check_features(parts[0].raw_dim, data.path)
+    parts, lang, system = options.open_inputs()
     with step_output(options, options.dir, replaces=TRAINING_FILES) as out:
         arguments = lang, system.path, search, options.boost_silence, options.fmllr_update_type, out.staged
         results = list(out.jobs.run("align", align_fmllr_job, parts, *arguments))
-        report_alignment((tally for tally, _ in results), data.path)
+        report_alignment((tally for tally, _ in results), options.data)
         report_unadapted([speaker for _, speakers in results for speaker in speakers])
         copy_system(system.path, out.staged)
         write_num_jobs(out.staged, len(parts))

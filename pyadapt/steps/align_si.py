@@ -14,8 +14,8 @@ from pyadapt.steps._alignment import CAREFUL, AlignmentOptions
 from pyadapt.steps._framework import Refusal, argument, option, step_output
 from pyadapt.workflow.aligning import align_job, report_alignment
 from pyadapt.workflow.alignments import write_num_jobs
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import SYSTEM_FILES, copy_system, load_system
+from pyadapt.workflow.corpus import Corpus, split_corpus
+from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system, load_system
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,15 +29,19 @@ class Options(AlignmentOptions):
     src_dir: Path = argument("model directory")
     dir: Path = argument("directory for the alignments")
 
+    def open_inputs(self) -> tuple[list[Corpus], LangDir, System]:
+        data, lang, system = DataDir(self.data), LangDir(self.lang), load_system(self.src_dir)
+        lang.check_phones(self.src_dir)
+        parts = split_corpus(data, self.nj, lang.encode(data.text))
+        system.check_features(parts[0].raw_dim, data.path)
+        return parts, lang, system
+
 
 def run(options: Options) -> None:
     search = options.align_options()
-    data, lang, system = DataDir(options.data), LangDir(options.lang), load_system(options.src_dir)
-    lang.check_phones(options.src_dir)
-    parts = split_corpus(data, options.nj, lang.encode(data.text))
-    system.check_features(parts[0].raw_dim, data.path)
+    parts, lang, system = options.open_inputs()
     with step_output(options, options.dir, replaces=(*SYSTEM_FILES, "ali.*.gz", "trans.*", "fsts.*.gz")) as out:
         tallies = out.jobs.run("align", align_job, parts, lang, system.path, search, options.boost_silence, out.staged)
-        report_alignment(tallies, data.path)
+        report_alignment(tallies, options.data)
         copy_system(system.path, out.staged)
         write_num_jobs(out.staged, len(parts))

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyadapt.features.cmvn import cmvn_stats
+from pyadapt.features.cmvn import cmvn_stats, neutral_cmvn_stats
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import write_table
 from pyadapt.kaldi.stream import Writer
@@ -39,7 +39,7 @@ def run(options: Options) -> None:
         scratch.unlink(missing_ok=True)  # an interrupted run may have linked it into place
         with archive_writer(scratch, Writer.array) as add:
             for speaker, spoken in progress(corpus.speakers(), "speakers", len(data.spk2utt)):
-                stats = _neutral_stats(corpus.raw_dim) if options.fake else _speaker_stats(spoken)
+                stats = neutral_cmvn_stats(corpus.raw_dim) if options.fake else _speaker_stats(spoken)
                 if stats[0, -1]:
                     offsets[speaker] = add(speaker, stats)
         archive = keep_archive(scratch, options, "cmvn")
@@ -54,8 +54,3 @@ def _speaker_stats(spoken: Corpus) -> Array:
     for features in filter(len, map(spoken.raw_features, spoken.utt2spk)):
         stats += cmvn_stats(features)
     return stats
-
-
-def _neutral_stats(dim: int) -> Array:
-    """Mean 0 and variance 1."""
-    return np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])

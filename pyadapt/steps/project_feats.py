@@ -4,13 +4,10 @@ The features are already normalised, spliced and projected, so their CMVN statis
 final.mat is the STC matrix, with no splicing. Decode with the CPDA model's own graph.
 """
 
-import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from pyadapt.features.cmvn import CmvnOptions
+from pyadapt.features.cmvn import CmvnOptions, neutral_cmvn_stats
 from pyadapt.features.context import SpliceOptions
 from pyadapt.features.mfcc import MFCC_SETTINGS
 from pyadapt.features.pipeline import FeaturePipeline
@@ -23,11 +20,10 @@ from pyadapt.steps._archives import ArchiveOptions, keep_archive
 from pyadapt.steps._framework import JobOptions, argument, step_output
 from pyadapt.support.console import log
 from pyadapt.support.errors import PyadaptError
+from pyadapt.workflow.alignments import ALIGNMENT_FILES, copy_alignments
 from pyadapt.workflow.corpus import split_corpus
 from pyadapt.workflow.projecting import archive_name, write_features
 from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system, load_system, write_pipeline
-
-_ALIGNMENT_FILES = ("num_jobs", "ali.*.gz", "trans.*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,9 +61,8 @@ def _write_data(options: Options, system: System) -> None:
         for part, offsets in zip(parts, results):
             archive = keep_archive(out.scratch / archive_name(part), archives, "cpda", f".{part.number}")
             feats.update({utt: f"{archive}:{offset}" for utt, offset in offsets.items()})
-        neutral = np.array([[0.0] * dim + [1.0], [1.0] * dim + [0.0]])  # one frame's worth of mean 0 and variance 1
         with archive_writer(out.scratch / "cmvn.ark", Writer.array) as add:
-            offset = add("neutral", neutral)
+            offset = add("neutral", neutral_cmvn_stats(dim))
         cmvn = dict.fromkeys(data.spk2utt, f"{keep_archive(out.scratch / 'cmvn.ark', archives, 'cmvn')}:{offset}")
         files = DataFiles.read(data.path)
         # conf/ describes the old features.
@@ -78,12 +73,11 @@ def _write_data(options: Options, system: System) -> None:
 
 
 def _write_model(options: Options, system: System, directory: Path) -> None:
-    with step_output(options, directory, replaces=(*SYSTEM_FILES, *_ALIGNMENT_FILES)) as out:
+    with step_output(options, directory, replaces=(*SYSTEM_FILES, *ALIGNMENT_FILES)) as out:
         copy_system(
             system.path, out.staged, [name for name in SYSTEM_FILES if name not in (CPDA_FILE, str(MFCC_SETTINGS))]
         )
         # With no normalisation asked for, the model stays right even if the statistics are computed again.
         unspliced = FeaturePipeline(CmvnOptions(norm_means=False), SpliceOptions(0, 0), system.pipeline.matrix)
         write_pipeline(out.staged, unspliced)
-        for file in (file for pattern in _ALIGNMENT_FILES for file in system.path.glob(pattern)):
-            shutil.copyfile(file, out.staged / file.name)
+        copy_alignments(system.path, out.staged)

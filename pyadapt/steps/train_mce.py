@@ -4,7 +4,6 @@
 loss.tsv has the loss after each epoch.
 """
 
-import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,11 +15,10 @@ from pyadapt.steps._rivals import RivalOptions
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.tsv import write_tsv
 from pyadapt.workflow.adaptation_setup import AlignedData
+from pyadapt.workflow.alignments import ALIGNMENT_FILES, copy_alignments
 from pyadapt.workflow.corpus import split_corpus
 from pyadapt.workflow.mce_training import MceSchedule, train_means
 from pyadapt.workflow.system import SYSTEM_FILES, copy_system
-
-_ALIGNMENT_FILES = ("ali.*.gz", "trans.*", "num_jobs")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +45,9 @@ def run(options: Options) -> None:
     parts = split_corpus(data, options.nj, lang.encode(data.text))
     system.check_features(parts[0].raw_dim, data.path)
     schedule = MceSchedule(options.epochs, options.rate, options.pull, options.tau)
-    with step_output(options, options.dir, replaces=(*SYSTEM_FILES, *_ALIGNMENT_FILES)) as out:
+    with step_output(options, options.dir, replaces=(*SYSTEM_FILES, *ALIGNMENT_FILES)) as out:
         gmms, losses = train_means(out, parts, aligned, lang, rivals, schedule)
         copy_system(system.path, out.staged)
-        for path in (path for pattern in _ALIGNMENT_FILES for path in system.path.glob(pattern)):
-            shutil.copyfile(path, out.staged / path.name)
+        copy_alignments(system.path, out.staged)
         write_model_file(out.staged / "final.mdl", replace(system.model, gmms=gmms))
         write_tsv(out.staged / "loss.tsv", ("epoch", "loss"), enumerate(f"{loss:.6f}" for loss in losses))

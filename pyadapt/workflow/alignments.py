@@ -1,5 +1,6 @@
 """Tables that jobs wrote as numbered files, such as `ali.N.gz`, `trans.N` and `lat.N.gz`, whatever their split."""
 
+import shutil
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,8 @@ from pyadapt.workflow.corpus import Corpus
 
 T = TypeVar("T")
 
+ALIGNMENT_FILES = ("num_jobs", "ali.*.gz", "trans.*")
+
 
 def read_num_jobs(directory: Path) -> int:
     check_finished(directory)
@@ -32,6 +35,11 @@ def read_num_jobs(directory: Path) -> int:
 
 def write_num_jobs(directory: Path, jobs: int) -> None:
     write_lines(directory / "num_jobs", [str(jobs)])
+
+
+def copy_alignments(source: Path, target: Path) -> None:
+    for file in (file for pattern in ALIGNMENT_FILES for file in source.glob(pattern)):
+        shutil.copyfile(file, target / file.name)
 
 
 def read_job_tables(

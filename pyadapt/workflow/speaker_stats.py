@@ -11,6 +11,7 @@ from pyadapt.kaldi.tables import archive_writer, read_entry, read_matrix_entry
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.stats import GmmStats
 from pyadapt.support.arrays import Array
+from pyadapt.support.console import log
 from pyadapt.support.errors import PyadaptError
 from pyadapt.support.stored import read_stored, write_stored
 from pyadapt.support.text import read_table
@@ -59,6 +60,16 @@ def list_stats(source: Path, system: System) -> dict[str, str]:
     if (source.parent / _HEADER).exists():
         check_model(read_stored(source.parent / _HEADER, "stats", _VERSION), system.model.fingerprint, system.path)
     return dict(sorted(read_table(source).items()))
+
+
+def usable_stats(targets: dict[str, str], system: System) -> dict[str, str]:
+    usable: dict[str, str] = {}
+    for speaker, target in targets.items():
+        try:
+            usable.update((key, target) for key, _ in read_speaker_stats({speaker: target}, system))
+        except PyadaptError as error:
+            log.warning("'%s' is skipped: %s", speaker, error)
+    return usable
 
 
 def read_speaker_stats(targets: dict[str, str], system: System) -> Iterator[tuple[str, GmmStats]]:

@@ -19,7 +19,6 @@ from pyadapt.kaldi.tables import (
     read_int_vector,
     read_matrix,
     read_matrix_entry,
-    read_specifier,
     write_int_vector,
 )
 from pyadapt.support.errors import PyadaptError
@@ -109,10 +108,10 @@ def test_text_archives_from_other_editors(tmp_path):
 
 def test_a_failing_pipe_shows_its_command_and_message(ark):
     with pytest.raises(PyadaptError, match=r"cat .*status 3 \(tape jam\)"):
-        list(read_specifier(f"ark:cat '{ark}'; echo tape jam >&2; exit 3 |", read_matrix))
+        list(read_archive(f"cat '{ark}'; echo tape jam >&2; exit 3 |", read_matrix))
     with pytest.raises(PyadaptError, match="No such file"):
-        list(read_specifier(f"ark:cat '{ark}.absent' | cat |", read_matrix))
-    assert len(list(read_specifier("ark:yes a 1 | head -n 1 |", read_int_vector))) == 1
+        list(read_archive(f"cat '{ark}.absent' | cat |", read_matrix))
+    assert len(list(read_archive("yes a 1 | head -n 1 |", read_int_vector))) == 1
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
@@ -131,15 +130,6 @@ def test_ranges_are_inclusive_and_bounded(ark):
     for bounds in ("[0:100]", "[20:21]", "[4:2]", "[:,0:3]"):
         with pytest.raises(PyadaptError, match="20 by 3"):
             read_matrix_entry(f"{ark}:2{bounds}")
-
-
-def test_a_permissive_list_skips_a_bad_entry_and_goes_on(ark, caplog):
-    scp = ark.with_suffix(".scp")
-    scp.write_text(f"gone {ark}.absent:2\npast {ark}:99999\n" + scp.read_text("utf-8"), "utf-8")
-    assert [key for key, _ in read_specifier(f"scp,p:{scp}", read_matrix)] == ["a", "b", "c"]
-    assert "absent" in caplog.text
-    with pytest.raises(PyadaptError, match="absent"):
-        list(read_specifier(f"scp:{scp}", read_matrix))
 
 
 def test_duplicate_keys(ark, tmp_path):

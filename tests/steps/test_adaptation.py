@@ -8,7 +8,8 @@ import pytest
 
 from pyadapt.kaldi.model_file import read_gmms, read_model_file
 from pyadapt.kaldi.stream import Writer
-from pyadapt.kaldi.tables import archive_writer, read_archive, read_matrix, read_matrix_entry, read_specifier
+from pyadapt.kaldi.tables import archive_writer, read_archive, read_matrix, read_matrix_entry
+from pyadapt.support.text import read_table
 from pyadapt.support.tsv import read_tsv
 from pyadapt.workflow.adaptation_dir import AdaptationDir
 from tests.support import failing_step, step
@@ -142,8 +143,7 @@ def test_export_writes_what_was_estimated(adapt, tmp_path):
 @pytest.mark.parametrize("model", ["tri2", "tri3"])
 def test_statistics_adapt_as_the_audio_does(adapt, reference, few_training, tmp_path, model):
     step("acc-stats", "--nj", 2, few_training, reference / "exp" / model, tmp_path / "stats")
-    matrices = dict(read_specifier(str(tmp_path / "stats/stats.scp"), read_matrix))
-    assert list(matrices) == ["fash", "fbbh", "mwhw"]
+    assert list(read_table(tmp_path / "stats/stats.scp")) == ["fash", "fbbh", "mwhw"]
     stored = adapt("--method", "mllr", "--stats", tmp_path / "stats", model=model, data="unread")
     heard = adapt("--method", "mllr", model=model, data=few_training, name="heard")
     for speaker, row in report(heard).items():
@@ -166,6 +166,14 @@ def test_kaldis_accumulators_adapt_and_must_fit(adapt, reference):
     assert gain(report(adapt("--method", "map", *stats, model="mono"))["mono"]) > 0.5
     assert "are not those of its" in adapt("--method", "map", *stats, name="no", how=failing_step)
     assert "needs features" in adapt("--method", "fmllr", *stats, model="mono", name="no", how=failing_step)
+
+
+def test_a_permissive_list_skips_bad_statistics_and_goes_on(adapt, reference, tmp_path):
+    scp, sound = tmp_path / "listed.scp", reference / "oracle/mono.acc"
+    scp.write_text(f"gone {tmp_path}/absent.acc\nkept {sound}\npast {sound}:99999999\n")
+    assert list(report(adapt("--method", "map", "--stats", f"scp,p:{scp}", model="mono"))) == ["kept"]
+    for given, cause in ((f"scp:{scp}", "absent.acc"), (f"ark:{sound}", "name the scp list")):
+        assert cause in adapt("--method", "map", "--stats", given, model="mono", name="no", how=failing_step)
 
 
 def test_hopeless_speakers_fall_back_and_the_rest_go_on(adapt, decode, data, tmp_path):

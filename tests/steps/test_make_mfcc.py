@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pyadapt.features.audio import resample, write_audio
-from pyadapt.kaldi.tables import read_matrix, read_specifier
+from pyadapt.kaldi.tables import read_matrix_entry
 from pyadapt.support.text import read_table, write_lines
 from tests.support import failing_step, step
 
@@ -39,7 +39,7 @@ def make_data(sounds, segments=(), rates=None):
 
 
 def matrices(scp):
-    return dict(read_specifier(str(scp), read_matrix))
+    return {key: read_matrix_entry(target) for key, target in read_table(Path(scp)).items()}
 
 
 def extract(data, *options):
