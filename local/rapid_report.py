@@ -64,6 +64,8 @@ class Report:
             pairs.append((f"{model}, no transcripts: auto against basis fMLLR", auto, basis))
         by_sex = self.decoded("", "auto-f_5s", "auto-m_5s")
         pairs.append(("LDA+MLLT, 5 s: a prior for each sex against one", by_sex, self.decoded("", "auto_5s")))
+        priors = (self.at("", name, SECONDS) for name in ("auto-perturbed", "auto"))
+        pairs.append(("LDA+MLLT, 2, 5 and 10 s: a prior from perturbed speakers too, against the plain one", *priors))
         rows = [[name, cell(ours, other), f"{other.errors.wer:.2f}"] for name, ours, other in pairs if ours and other]
         yield from table("Head to head", ["comparison", "the first", "the second"], rows)
 

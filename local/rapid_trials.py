@@ -59,9 +59,9 @@ class Fold:
     def data(self, part: str) -> Path:
         return Path(f"data/rapid/{self.number}/{part}")
 
-    def train(self, method: str, *options: object, name: str = "", part: str = "train") -> Path:
+    def train(self, method: str, *options: object, name: str = "", part: str = "train", ali: str = "") -> Path:
         prior = self.model / f"prior_{name or method}"
-        self.step(f"train-{method}", *self.jobs, *options, self.data(part), LANG, self.model, prior)
+        self.step(f"train-{method}", *self.jobs, *options, self.data(part), LANG, self.model / ali, prior)
         return prior
 
     def decode(self, name: str, *options: object, part: str = "eval", by: str = "decode") -> None:
@@ -147,7 +147,22 @@ def by_sex(fold: Fold) -> None:
         fold.trial(f"auto-{sex}", "5s", "--prior-dir", prior, part=f"eval_{sex}")
 
 
-TASKS = {task.__name__: task for task in (split, auto, kemllr, baselines, unsupervised, eigenmatrices, by_sex)}
+def perturbed(fold: Fold) -> None:
+    """Each training speaker three times: as recorded, and with speed and vocal tract scaled by 0.9 and by 1.1."""
+    data = fold.data("perturbed")
+    warps = ("--environments", 3, "--copies", 3, "--warps", "0.9,1,1.1", "--snrs", 200, "--channels", 1)
+    fold.step("simulate-environments", *fold.jobs, *warps, fold.data("train"), data)
+    fold.step("make-mfcc", *fold.jobs, data)
+    fold.step("compute-cmvn-stats", data)
+    fold.step("align-si", *fold.jobs, data, LANG, fold.model, fold.model / "ali_perturbed")
+    prior = fold.train("auto", name="perturbed", part="perturbed", ali="ali_perturbed")
+    for amount in SECONDS:
+        fold.trial("auto-perturbed", amount, "--prior-dir", prior)
+
+
+TASKS = {
+    task.__name__: task for task in (split, auto, kemllr, baselines, unsupervised, eigenmatrices, by_sex, perturbed)
+}
 
 if __name__ == "__main__":
     nj, cmd, numbers, task = sys.argv[1:]

@@ -70,5 +70,8 @@ if in_stage 3 "KEMLLR and EMLLR"; then trials kemllr; fi
 if in_stage 4 "The other methods"; then trials baselines; fi
 if in_stage 5 "Without transcripts"; then trials unsupervised; fi
 if in_stage 6 "Eigenmatrices and regression classes"; then trials eigenmatrices; fi
-if in_stage 7 "One prior for each sex"; then trials by_sex; fi
+if in_stage 7 "One prior for each sex, and one from perturbed speakers"; then
+  trials by_sex
+  trials perturbed
+fi
 if in_stage 8 "Tables and figures"; then python3 local/rapid_report.py "$folds"; fi
