@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from pyadapt.support.arrays import Array, with_ones
+from pyadapt.support.exponential import scaled_expm1
 
 _BLOCK_VALUES = 2**19  # kernel values held at once
 _LARGEST_EXPONENT = 30.0
@@ -89,13 +90,11 @@ class Eigenmatrices:
                 yield number, chosen, with_ones(means[chosen].astype(np.float32)) @ deviations
 
     def _warped(self, number: int, moves: Array) -> Array:
-        """expm1(2 beta moves) / (2 beta), in place."""
+        """expm1(2 beta moves) / (2 beta). It may overwrite `moves`."""
+        rows = moves.reshape(len(moves), -1)
         if not self.linear:
-            slope = (2 * self.betas[number, :, None, None]).astype(np.float32)
-            moves *= slope
-            np.expm1(np.minimum(moves, _LARGEST_EXPONENT, out=moves), out=moves)
-            moves /= slope
-        return moves
+            scaled_expm1(rows, (2 * self.betas[number]).astype(np.float32), _LARGEST_EXPONENT)
+        return rows.reshape(moves.shape)
 
 
 def learn_eigenmatrices(transforms: Array, width: float, count: int, joint: bool = False) -> Eigenmatrices:
