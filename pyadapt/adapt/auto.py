@@ -2,17 +2,20 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
+from pyadapt.adapt.basis_fmllr import BasisFmllr
+from pyadapt.adapt.eigenvoices import Eigenvoices
 from pyadapt.adapt.evidence import Evidence
+from pyadapt.adapt.map import Map
 from pyadapt.adapt.mcelr import LEAST_UTTERANCES, Mcelr
 from pyadapt.adapt.method import Method, Outcome, Prior, adapt_in_turn
 from pyadapt.adapt.registry import METHODS, create_method
 from pyadapt.support.errors import PyadaptError
 
-# With less speech than this, stages that move single Gaussians learn a first pass's errors and repeat them.
+# With less untranscribed speech than this, only stages with few parameters gain.
 _FIRST_PASS_FRAMES = 1000
 
 
@@ -46,10 +49,22 @@ class Auto(Method):
         chosen = _chosen_stages(self.setup.prior(self.name), "first_pass") if self.name in self.setup.priors else []
         return [create_method(name, self.setup, settings) for name, settings in chosen]
 
+    @cached_property
+    def untranscribed_stack(self) -> list[Method]:
+        """`stack`, less what moves single Gaussians: that learns a first pass's errors, and the next repeats them."""
+        kept = [method for method in self.stack if not isinstance(method, Map)]
+        kept = [replace(each, shift_variance=0.0) if isinstance(each, Eigenvoices) else each for each in kept]
+        if BasisFmllr.name in self.setup.priors and not any(method.transforms_features for method in kept):
+            kept.insert(0, create_method(BasisFmllr.name, self.setup, {}))
+        return kept
+
+    def wants_another_pass(self, evidence: Evidence) -> bool:
+        return not evidence.transcribed and evidence.count >= _FIRST_PASS_FRAMES
+
     def adapt(self, evidence: Evidence) -> Outcome:
-        guessed = not all(speech.transcribed for speech in evidence.speech)
-        if guessed and evidence.count < _FIRST_PASS_FRAMES and self.first_pass_stack:
-            return adapt_in_turn(self.first_pass_stack, evidence)
+        if not evidence.transcribed:
+            brief = evidence.count < _FIRST_PASS_FRAMES and self.first_pass_stack
+            return adapt_in_turn(self.first_pass_stack if brief else self.untranscribed_stack, evidence)
         usable = [method for method in self.stack if evidence.totals is None or not method.needs_frames]
         if self.setup.find_contest and len(evidence.speech) >= LEAST_UTTERANCES:
             usable.append(Mcelr(self.setup, start="none"))  # it stands aside unless held-out utterances gain

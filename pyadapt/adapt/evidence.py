@@ -92,6 +92,10 @@ class Evidence:
         scaled = GmmStats(totals.occupancy * weights[:, 0], totals.first * weights, totals.second * weights)
         return replace(self, totals=scaled)
 
+    @property
+    def transcribed(self) -> bool:
+        return all(each.transcribed for each in self.speech)
+
     @cached_property
     def count(self) -> float:
         """Frames, after weighting."""

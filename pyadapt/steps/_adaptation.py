@@ -56,7 +56,9 @@ class MethodOptions(MethodSettings, StepOptions):
         (DEFAULT_METHOD,), f"{', '.join(sorted(METHODS))}; several with commas between them are stacked in that order"
     )
     per_utt: bool = option(False, "adapt to each utterance alone, not to each speaker")
-    passes: int = option(1, "times to label the speech and estimate; a SAT model gets one more, of fMLLR", low=1)
+    passes: int = option(
+        1, "times to label the speech and estimate; one more for a SAT model, or auto on 10 s with no transcript", low=1
+    )
     silence_weight: float | None = option(None, "weight of silence frames (default: 0.01 for fMLLR, else 1)", low=0)
 
     def adaptation_plan(self) -> AdaptationPlan:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pyadapt.adapt.adapter import Adapter
 from pyadapt.adapt.auto import Auto
 from pyadapt.adapt.auto_training import Candidate, candidates, train_auto
 from pyadapt.adapt.eigenvoices import Eigenvoices, learn_eigenvoices
@@ -122,6 +123,33 @@ def test_auto_runs_the_chosen_stages_with_their_settings(rng):
     priors = train_auto(cohort, [Candidate(Mllr, {"tau": (50.0, 1e5, 1e6)})])
     (method,) = Auto(setup_of(gmms, priors=priors)).stack
     assert (method.name, method.tau) == ("mllr", 50.0)
+
+
+def test_auto_does_not_learn_a_first_passs_errors_gaussian_by_gaussian(rng):
+    gmms = random_gmms(rng)
+    cohort = cohort_of(rng, gmms, voices_of(rng, gmms))
+    stages = [{"method": name, "settings": {}} for name in ("eigenvoices", "map")]
+    priors = {"eigenvoices": learn_eigenvoices(cohort), "auto": new_prior({"stages": stages}, {})}
+    mislabelled = gmms.means.copy()
+    mislabelled[0] += 3
+    speech = speak(rng, gmms, 3000, mislabelled)
+
+    def moved(transcribed):
+        evidence = evidence_of(gmms, replace(speech, transcribed=transcribed))
+        return (Auto(setup_of(gmms, priors=priors)).adapt(evidence).evidence.adapted.gmms.means - gmms.means)[0].mean()
+
+    assert moved(False) < 0.5 * moved(True)
+
+
+@pytest.mark.parametrize(
+    ("frames", "transcribed", "labellings", "methods"),
+    [(1500, True, 1, "mllr,map"), (1500, False, 2, "mllr"), (500, False, 1, "mllr")],
+)
+def test_auto_labels_plenty_of_untranscribed_speech_twice(rng, frames, transcribed, labellings, methods):
+    gmms, labellers = random_gmms(rng), []
+    speech = replace(speak(rng, gmms, frames, gmms.means + 1), transcribed=transcribed)
+    adaptation, _ = Adapter(setup_of(gmms), ["auto"]).adapt(lambda by: labellers.append(by) or ([speech], []))
+    assert (len(labellers), adaptation.method) == (labellings, methods)
 
 
 def test_auto_needs_no_prior(rng):
