@@ -83,7 +83,7 @@ class Eigenvoices(Method):
         covariance = np.linalg.inv(quadratic + np.eye(size) / self.spread)  # of E, given z
         regression = covariance @ linear
         # With E integrated out, z has normal equations of its own. `kept` is what E leaves of each voice.
-        flat = voices.reshape(len(voices), -1)
+        flat = voices.reshape(len(voices), regression.size)
         kept = ((covariance / self.spread).astype(np.float32) @ voices).reshape(flat.shape)
         z = np.linalg.solve((flat - kept) @ flat.T + self.spread * np.eye(len(flat)), flat @ regression.ravel())
         regression += (z @ kept).reshape(regression.shape)

@@ -83,7 +83,7 @@ class Fmaplr(FeatureMethod):
 
         require_frames(evidence.count, 0)
         stats, (average, axes, rows, columns) = evidence.fmllr_stats, self._prior
-        flat = axes.reshape(len(axes), -1)
+        flat = axes.reshape(len(axes), average.size)
         along_axes = np.einsum("mij,ijm->m", axes, stats.quadratic @ axes.transpose(1, 2, 0))
         elsewhere = np.square(rows).T @ (columns * (stats.quadratic @ columns)).sum(axis=1)
         # The search runs in units of each coefficient's posterior deviation.

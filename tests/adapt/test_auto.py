@@ -86,6 +86,19 @@ def test_fmaplr_beats_fmllr_on_little_speech_and_meets_it_on_much(rng):
     assert miss(Fmaplr(setup), random_transform(rng), 300_000) < 0.01
 
 
+@pytest.mark.parametrize(("method", "axes"), [(Eigenvoices, "voices"), (Fmaplr, "axes")])
+def test_a_prior_with_no_axes_still_adapts(rng, method, axes):
+    gmms = random_gmms(rng)
+    if method is Fmaplr:
+        prior = transform_prior(gmms, np.array([random_transform(rng) for _ in range(30)]))
+    else:
+        prior = learn_eigenvoices(cohort_of(rng, gmms, voices_of(rng, gmms)))
+    emptied = new_prior({}, prior.arrays | {axes: prior.arrays[axes][:0]})
+    evidence = evidence_of(gmms, speak(rng, gmms, 500, gmms.means + 1))
+    outcome = method(setup_of(gmms, priors={method.name: emptied})).adapt(evidence)
+    assert outcome.evidence.objective() > evidence.objective() + 0.5
+
+
 def test_a_held_out_speaker_is_in_neither_the_prior_nor_the_gaussians(rng):
     gmms = random_gmms(rng, 10)
     cohort = cohort_of(rng, gmms, lambda: gmms.means, count=8)
