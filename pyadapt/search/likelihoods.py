@@ -40,9 +40,10 @@ def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int | np.
     offsets, inv_stds, scaled_means, log_peaks = tables
     dim, last = blocks.shape[1], offsets[pdf + 1] - 1
     best, total, minus_half = lanes.spread(_ABSENT), lanes.spread(0.0), lanes.spread(-0.5)
-    # Four Gaussians at a time keep the multipliers busy. Past the last, it repeats with no weight.
-    for g0 in range(offsets[pdf], last + 1, 4):
-        g1, g2, g3 = min(g0 + 1, last), min(g0 + 2, last), min(g0 + 3, last)
+    # Four Gaussians at a time keep the multipliers busy. To fill a group, the last repeats with no weight.
+    g0 = offsets[pdf]
+    while g0 + 2 <= last:
+        g1, g2, g3 = g0 + 1, g0 + 2, min(g0 + 3, last)
         s0 = s1 = s2 = s3 = lanes.spread(0.0)
         for d in range(dim):
             frames = lanes.load(blocks, (block * dim + d) * BLOCK)
@@ -51,14 +52,25 @@ def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int | np.
             s2 = lanes.add_squared_gap(s2, frames, inv_stds, scaled_means, g2 * dim + d)
             s3 = lanes.add_squared_gap(s3, frames, inv_stds, scaled_means, g3 * dim + d)
         s0 = lanes.multiply_add(s0, minus_half, lanes.spread(log_peaks[g0]))
-        s1 = lanes.multiply_add(s1, minus_half, lanes.spread(log_peaks[g1] if g1 > g0 else _ABSENT))
-        s2 = lanes.multiply_add(s2, minus_half, lanes.spread(log_peaks[g2] if g2 > g1 else _ABSENT))
+        s1 = lanes.multiply_add(s1, minus_half, lanes.spread(log_peaks[g1]))
+        s2 = lanes.multiply_add(s2, minus_half, lanes.spread(log_peaks[g2]))
         s3 = lanes.multiply_add(s3, minus_half, lanes.spread(log_peaks[g3] if g3 > g2 else _ABSENT))
         ceiling = lanes.larger(lanes.larger(lanes.larger(s0, s1), lanes.larger(s2, s3)), best)
         first_pair = lanes.add(lanes.exp_below(s0, ceiling), lanes.exp_below(s1, ceiling))
         second_pair = lanes.add(lanes.exp_below(s2, ceiling), lanes.exp_below(s3, ceiling))
         total = lanes.multiply_add(total, lanes.exp_below(best, ceiling), lanes.add(first_pair, second_pair))
-        best = ceiling
+        best, g0 = ceiling, g0 + 4
+    if g0 <= last:  # one or two are left
+        s0 = s1 = lanes.spread(0.0)
+        for d in range(dim):
+            frames = lanes.load(blocks, (block * dim + d) * BLOCK)
+            s0 = lanes.add_squared_gap(s0, frames, inv_stds, scaled_means, g0 * dim + d)
+            s1 = lanes.add_squared_gap(s1, frames, inv_stds, scaled_means, last * dim + d)
+        s0 = lanes.multiply_add(s0, minus_half, lanes.spread(log_peaks[g0]))
+        s1 = lanes.multiply_add(s1, minus_half, lanes.spread(log_peaks[last] if last > g0 else _ABSENT))
+        ceiling = lanes.larger(lanes.larger(s0, s1), best)
+        pair = lanes.add(lanes.exp_below(s0, ceiling), lanes.exp_below(s1, ceiling))
+        total, best = lanes.multiply_add(total, lanes.exp_below(best, ceiling), pair), ceiling
     lanes.store(out, pdf * BLOCK, lanes.add(best, lanes.log(total)))
 
 

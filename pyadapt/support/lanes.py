@@ -153,5 +153,6 @@ def log(typing: Any, value: Any) -> Any:
 @kernel
 def add_squared_gap(distance: Any, frames: Any, inv_stds: Array, scaled_means: Array, at: int) -> Any:
     """One dimension's term of a Gaussian's exponent, added to `distance`. `at` is a flat index into both arrays."""
-    gap = multiply_add(frames, spread_at(inv_stds, at), subtract(spread(-0.0), spread_at(scaled_means, at)))
+    # Negating the frames folds into the multiplication. LLVM would negate a mean before spreading it, at a cost.
+    gap = multiply_add(subtract(spread(-0.0), frames), spread_at(inv_stds, at), spread_at(scaled_means, at))
     return multiply_add(gap, gap, distance)
