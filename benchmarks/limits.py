@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from benchmarks import table
 from benchmarks.decoding import Race
+from benchmarks.noisy_data import repeated_data
 from benchmarks.recipe import OURS, Cost, training_lines
 from benchmarks.training import DATA, LANG, warm_up
 from pyadapt.kaldi.data_dir import DataDir
@@ -16,6 +18,7 @@ from pyadapt.workflow.corpus import split_corpus
 from pyadapt.workflow.system import load_system
 
 _REPEATS = 5
+_HOURS = 3
 
 
 def limits(race: Race) -> None:
@@ -54,13 +57,23 @@ def _best_time(work: Callable[[], object]) -> float:
 
 
 def _cores(race: Race) -> None:
-    def train(cores: int) -> Cost:
-        lines = training_lines(DATA, LANG, f"cores{cores}", cores).values()
-        return sum((race.recipe.run(OURS, line, cores) for each in lines for line in each), Cost())
+    recipe = race.recipe
+
+    def train(data: str, cores: int) -> Cost:
+        lines = training_lines(data, LANG, f"cores{cores}/{data}", cores).values()
+        return sum((recipe.run(OURS, line, cores) for each in lines for line in each), Cost())
 
     race.warm_up("decode", "")
-    warm_up(race.recipe)
+    warm_up(recipe)
+    more = repeated_data(recipe, "hours", _HOURS)
+    recipe.run(OURS, f"make_mfcc {more}")
+    recipe.run(OURS, f"compute_cmvn_stats {more}")
     table.heading("A second core", "job", "s on one (CPU)", "s on two (CPU)", "times as fast")
-    for job, run in {"lattices": lambda n: race.ours("decode", "", "cores", n, n), "mono to tri3": train}.items():
+    for job, run in {
+        "lattices, `--nj 2`": partial(race.ours, "decode", "", "two_jobs", 2),
+        "lattices, `--nj 10`": partial(race.ours, "decode", "", "ten_jobs", 10),
+        "mono to tri3, AN4": partial(train, DATA),
+        f"mono to tri3, {_HOURS} hours": partial(train, more),
+    }.items():
         one, two = run(1), run(2)
         table.row(job, one, two, f"{one.seconds / two.seconds:.2f}")
