@@ -9,11 +9,12 @@ import numpy as np
 from pyadapt.projection.neighbours import Neighbours, NeighbourSearch
 from pyadapt.support.arrays import Array
 from pyadapt.support.kernels import kernel
-from pyadapt.support.lanes import LANES, load, multiply_add, spread, store
+from pyadapt.support.lanes import LANES, load, multiply_add, prefetch, spread, store
 
 _BLOCK_ROWS = 2**15
 _MEDIAN_ROWS = 2000
 _STRIP = 3 * LANES
+_EDGES_AHEAD = 8
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,20 @@ class Graph:
     def _product(self, rows: Array, undirected: bool) -> Array:
         if len(rows) != len(self.neighbours):
             raise ValueError(f"{len(rows)} rows for a graph of {len(self.neighbours)} nodes")
-        product, strip = np.empty(rows.shape, np.float32), np.zeros((len(rows), _STRIP), np.float32)
+        product, strip = np.empty(rows.shape, np.float32), _zero_strip(len(rows))
         for start in range(0, rows.shape[1], _STRIP):
             span, width = slice(start, start + _STRIP), min(_STRIP, rows.shape[1] - start)
             strip[:, :width] = rows[:, span]
-            product[:, span] = _strip_product(self.neighbours, self.weights, strip, undirected)[:, :width]
+            _add_strip_product(self.neighbours, self.weights, strip, undirected, part := _zero_strip(len(rows)))
+            product[:, span] = part[:, :width]
         return product
+
+
+def _zero_strip(rows: int) -> Array:
+    """Each row fills whole cache lines. Rows are visited at random, so memory sets the pace."""
+    spacious = np.zeros(rows * _STRIP + LANES, np.float32)
+    start = -spacious.ctypes.data // spacious.itemsize % LANES
+    return spacious[start : start + rows * _STRIP].reshape(rows, _STRIP)
 
 
 def nearest_of_all(points: Array, sources: Array, k: int) -> Neighbours:
@@ -104,13 +113,17 @@ def _degrees(neighbours: Array, weights: Array) -> Array:
 
 
 @kernel
-def _strip_product(neighbours: Array, weights: Array, strip: Array, undirected: bool) -> Array:
-    """A strip, or (A + A') strip, for a strip (N, _STRIP), whose rows fit in vector registers."""
-    product = np.zeros_like(strip)
+def _add_strip_product(neighbours: Array, weights: Array, strip: Array, undirected: bool, product: Array) -> None:
+    """Add A strip, or (A + A') strip, for a strip (N, _STRIP), whose rows fit in vector registers."""
     for node in range(len(neighbours)):
         own = node * _STRIP
         first, second, third = load(product, own), load(product, own + LANES), load(product, own + 2 * LANES)
         for edge in range(neighbours.shape[1]):
+            soon = np.intp(neighbours[node, min(edge + _EDGES_AHEAD, neighbours.shape[1] - 1)]) * _STRIP
+            for at in range(0, _STRIP, LANES):
+                prefetch(strip, soon + at)
+                if undirected:
+                    prefetch(product, soon + at)
             other = np.intp(neighbours[node, edge]) * _STRIP
             if other < 0:
                 continue
@@ -124,4 +137,3 @@ def _strip_product(neighbours: Array, weights: Array, strip: Array, undirected: 
         store(product, own, first)
         store(product, own + LANES, second)
         store(product, own + 2 * LANES, third)
-    return product

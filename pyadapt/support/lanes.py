@@ -105,6 +105,20 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring what `load` would read into the cache. An index out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pointer, integer = cgutils.voidptr_t, cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, integer, integer, integer])
+        address = builder.bitcast(_address(context, builder, signature, arguments), pointer)
+        read, keep, data = integer(0), integer(3), integer(1)
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind), [address, read, keep, data])
+
+    return types.none(array, types.intp), emit
+
+
+@intrinsic
 def spread(typing: Any, value: Any) -> Any:
     return _lanes(types.float32), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
 
