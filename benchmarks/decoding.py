@@ -35,8 +35,8 @@ class Race:
         self._run("best path", "decode", f"--beam {beam} --lattices false", f"{self.features} | {search}")
 
     def lattices(self) -> None:
-        search = self.kaldis(f"gmm-latgen-faster {_PRUNING} --beam=13 --lattice-beam=6", "ark:- ark,t:words")
-        self._run("lattices", "decode", "--beam 13 --lattice-beam 6", f"{self.features} | {search} | gzip -c >lat.gz")
+        search = self.kaldis(f"gmm-latgen-faster {_PRUNING} --beam=13 --lattice-beam=6", "ark:-")
+        self._run("lattices", "decode", "--beam 13 --lattice-beam 6", f"{self.features} | {search} | gzip >lat.1.gz")
 
     def two_passes(self, prior: str, basis: str, silence_phones: str) -> None:
         model = f"{self.model}/final.mdl"
@@ -57,11 +57,13 @@ class Race:
         costs = {OURS: self.ours(step, options, name)}
         heard = {OURS: recipe.hypotheses(f"{self.model}/{name}")}
         if KALDI in recipe.sides:
-            costs[KALDI], heard[KALDI] = recipe.shell(kaldis, 1), recipe.read_words(self.graph)
+            costs[KALDI] = recipe.shell(kaldis, 1)
+            # The words that gmm-latgen-faster prints break ties between homophones unlike Kaldi's scoring.
+            heard[KALDI] = recipe.best_paths(".", self.graph) if job == "lattices" else recipe.read_words(self.graph)
         errors = {side: f"{recipe.wer(self.data, words):.2f}" for side, words in heard.items()}
         if job == "lattices" and KALDI in recipe.sides:
             errors[OURS] += f", oracle {self._oracle_wer(f'{self.model}/{name}/lat.1.gz'):.2f}"
-            errors[KALDI] += f", oracle {self._oracle_wer('lat.gz'):.2f}"
+            errors[KALDI] += f", oracle {self._oracle_wer('lat.1.gz'):.2f}"
         table.race_row(job, costs, errors)
 
     def warm_up(self, step: str, options: str) -> Cost:
