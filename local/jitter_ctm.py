@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Move each boundary of a CTM by Gaussian noise, as a hasty annotator would. Units that touched still touch.
+"""Move each boundary of a CTM by Gaussian noise, to stand for hasty marks. Units that touched still touch.
 
 usage: jitter_ctm.py <standard deviation, ms> <in.ctm >out.ctm
 """
