@@ -42,7 +42,7 @@ STEPS = {
     "train-ve": "--nj 2 --num-iters 3 data lang ve",
     "train-cpda": f"{_SHORT} --mllt-iters 1 --max-steps 2 --k-intrinsic 5 --k-penalty 5 150 200 data lang ali cpda",
     "project-feats": "--nj 2 cpda test projected projected_model",
-    "train-auto": "--nj 2 test lang ali auto",  # too few speakers to hold out, so it keeps eigenvoices
+    "train-auto": "--nj 2 data lang ali auto",
     "report": "mono",
     "train-by-gender": "--nj 2 --clusters 2 data lang ali groups",
     "decode-by-gender": "--nj 2 mono/graph test groups/decode",

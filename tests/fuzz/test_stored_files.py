@@ -22,16 +22,29 @@ FILES = {
     "kemllr/kemllr.npz": ("train-kemllr", ADAPT.format("kemllr")),
     "essem/essem.npz": ("train-essem", ADAPT.format("essem")),
     "auto/auto.npz": ("train-auto", ADAPT.format("auto")),
-    "auto/eigenvoices.npz": ("train-auto", ADAPT.format("auto")),
     f"cpda/{CPDA_FILE}": ("train-cpda", "project-feats --nj 1 cpda test out"),
 }
 
 
 @pytest.mark.parametrize("file", list(FILES) if SCALE > 1 else list(FILES)[:3])
 def test_wrong_contents_are_used_or_refused(recipe_state, monkeypatch, file):
-    writer, (reader, *arguments) = FILES[file][0], FILES[file][1].split()
+    writer, reading = FILES[file]
     path = recipe_state(list(STEPS).index(writer) + 1) / file
     monkeypatch.chdir(path.parent.parent)
+    assert_used_or_refused(path, reading)
+
+
+def test_wrong_eigenvoices_are_used_or_refused(recipe_state, monkeypatch):
+    """The recipe's hold-out drops eigenvoices. With too few speakers for one, they are kept."""
+    root = recipe_state(list(STEPS).index("decode") + 1)
+    monkeypatch.chdir(root)
+    with jobs_in_this_process():
+        run_step("train-auto", ["--nj", "1", "test", "lang", "ali", "auto"])
+    assert_used_or_refused(root / "auto/eigenvoices.npz", ADAPT.format("auto"))
+
+
+def assert_used_or_refused(path, reading):
+    reader, *arguments = reading.split()
     with zipfile.ZipFile(path) as archive:
         header = json.loads(archive.read("header.json"))
     kind = header["format"].removeprefix("pyadapt-")
