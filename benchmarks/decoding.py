@@ -55,15 +55,16 @@ class Race:
         recipe, name = self.recipe, job.replace(" ", "_")
         self.warm_up(step, options)
         costs = {OURS: self.ours(step, options, name)}
-        heard = {OURS: recipe.hypotheses(f"{self.model}/{name}")}
+        errors = {OURS: self._wer(recipe.hypotheses(f"{self.model}/{name}"))}
         if KALDI in recipe.sides:
             costs[KALDI] = recipe.shell(kaldis, 1)
-            # The words that gmm-latgen-faster prints break ties between homophones unlike Kaldi's scoring.
-            heard[KALDI] = recipe.best_paths(".", self.graph) if job == "lattices" else recipe.read_words(self.graph)
-        errors = {side: f"{recipe.wer(self.data, words):.2f}" for side, words in heard.items()}
-        if job == "lattices" and KALDI in recipe.sides:
-            errors[OURS] += f", oracle {self._oracle_wer(f'{self.model}/{name}/lat.1.gz'):.2f}"
-            errors[KALDI] += f", oracle {self._oracle_wer('lat.1.gz'):.2f}"
+            if job == "lattices":
+                # The words that gmm-latgen-faster prints break ties between homophones unlike Kaldi's scoring.
+                errors[KALDI] = self._wer(recipe.best_paths(".", self.graph))
+                for side, folder in ((OURS, f"{self.model}/{name}"), (KALDI, ".")):
+                    errors[side] += f", oracle {self._oracle_wer(f'{folder}/lat.1.gz'):.2f}"
+            else:
+                errors[KALDI] = self._wer(recipe.read_words(self.graph))
         table.race_row(job, costs, errors)
 
     def warm_up(self, step: str, options: str) -> Cost:
@@ -72,6 +73,9 @@ class Race:
         write_lines(self.recipe.root / "shortest", [min(text, key=lambda utt: len(text[utt]))])
         self.recipe.run(OURS, f"subset_data_dir --utt-list shortest {self.data} {self.data}_shortest")
         return Race(self.recipe, self.model, f"{self.data}_shortest", "").ours(step, options, "shortest")
+
+    def _wer(self, heard: dict[str, list[str]]) -> str:
+        return f"{self.recipe.wer(self.data, heard):.2f}"
 
     def _oracle_wer(self, lattices: str) -> float:
         words = f"{self.graph}/words.txt"

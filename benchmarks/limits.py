@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import table
 from benchmarks.decoding import Race
-from benchmarks.noisy_data import repeated_data
+from benchmarks.noisy_data import repeated_data, with_features
 from benchmarks.recipe import OURS, Cost, training_lines
 from benchmarks.training import DATA, LANG, warm_up
 from pyadapt.kaldi.data_dir import DataDir
@@ -65,9 +65,7 @@ def _cores(race: Race) -> None:
 
     race.warm_up("decode", "")
     warm_up(recipe)
-    more = repeated_data(recipe, "hours", _HOURS)
-    recipe.run(OURS, f"make_mfcc {more}")
-    recipe.run(OURS, f"compute_cmvn_stats {more}")
+    more = with_features(recipe, repeated_data(recipe, "hours", _HOURS))
     table.heading("A second core", "job", "s on one (CPU)", "s on two (CPU)", "times as fast")
     for job, run in {
         "lattices, `--nj 2`": partial(race.ours, "decode", "", "two_jobs", 2),

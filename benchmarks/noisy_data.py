@@ -15,7 +15,10 @@ from pyadapt.workflow.simulation import find_noises
 def protocol_data(recipe: Recipe, part: str, stride: int) -> str:
     """Every `stride`-th row of train.tsv or test.tsv, with features. Each utterance is its own speaker."""
     rows = read_rows(REPOSITORY / f"egs/an4_noisy/protocol/{part}.tsv")[::stride]
-    data = _write(recipe, f"noisy/{part}", part, [(row.utterance, row) for row in rows])
+    return with_features(recipe, _write(recipe, f"noisy/{part}", part, [(row.utterance, row) for row in rows]))
+
+
+def with_features(recipe: Recipe, data: str) -> str:
     recipe.run(OURS, f"make_mfcc {data}")
     recipe.run(OURS, f"compute_cmvn_stats {data}")
     return data
