@@ -13,7 +13,7 @@ from benchmarks.limits import limits
 from benchmarks.recipe import Recipe
 from benchmarks.scale import scale
 from benchmarks.training import training
-from pyadapt.support.threads import use_one_blas_thread
+from pyadapt.runtime.threads import use_one_blas_thread
 
 PARTS = ("decoding", "training", "limits", "scale", "large")
 

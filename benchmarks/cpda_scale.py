@@ -16,20 +16,20 @@ from pathlib import Path
 import faiss
 import numpy as np
 
-from pyadapt.corpora.noise import add_noise
-from pyadapt.corpora.subsets import shuffled
-from pyadapt.features.audio import read_audio
-from pyadapt.features.context import SpliceOptions, splice
-from pyadapt.features.mfcc import MfccConfig, compute_mfcc
+from pyadapt.data.audio import read_audio
+from pyadapt.data.corpus import split_corpus
+from pyadapt.data.mfcc import MfccConfig, compute_mfcc
+from pyadapt.data.simulation.jobs import find_noises, read_noise
+from pyadapt.data.simulation.noise import add_noise
+from pyadapt.data.subsets import shuffled
+from pyadapt.decoding.job_tables import read_alignments
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.projection.embedding import EmbeddingPlan, build_graphs, embed, prepared
-from pyadapt.projection.frames import Frames
-from pyadapt.projection.graphs import Graph
-from pyadapt.support.threads import use_one_blas_thread
-from pyadapt.workflow.alignments import read_alignments
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.simulation import find_noises, read_noise
-from pyadapt.workflow.system import load_system
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.methods.cpda.embedding import EmbeddingPlan, build_graphs, embed, prepared
+from pyadapt.methods.cpda.frames import Frames
+from pyadapt.methods.cpda.graphs import Graph
+from pyadapt.model.features.context import SpliceOptions, splice
+from pyadapt.runtime.threads import use_one_blas_thread
 
 CLASSES, NEIGHBOURS, RECALL_QUERIES = 180, 200, 300
 PAPER = EmbeddingPlan("cpda", 39, NEIGHBOURS, NEIGHBOURS, max_steps=10, bar_same_source=False, balance=False)

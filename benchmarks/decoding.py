@@ -7,7 +7,7 @@ from benchmarks import table
 from benchmarks.noisy_data import protocol_data
 from benchmarks.recipe import ACOUSTIC_SCALE, KALDI, OURS, Cost, Recipe
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.support.text import write_lines
+from pyadapt.runtime.text import write_lines
 
 _PRUNING = f"--acoustic-scale={ACOUSTIC_SCALE} --max-active=7000 --allow-partial=true"
 

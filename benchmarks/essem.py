@@ -8,18 +8,18 @@ import sys
 import time
 from pathlib import Path
 
-from pyadapt.adapt.basis_fmllr import BasisFmllr
-from pyadapt.adapt.essem import Essem
-from pyadapt.adapt.evidence import Evidence
+from pyadapt.adaptation.aligned_data import make_setup
+from pyadapt.adaptation.evidence import Evidence
+from pyadapt.adaptation.labelling import FirstPassLabels
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.jobs import load_decoder
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.search.decoder import SearchOptions
-from pyadapt.support.threads import use_one_blas_thread
-from pyadapt.workflow.adaptation_setup import make_setup
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.decoding import load_decoder
-from pyadapt.workflow.labelling import FirstPassLabels
-from pyadapt.workflow.system import load_system
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.methods.baselines.basis_fmllr import BasisFmllr
+from pyadapt.methods.essem.estimator import Essem
+from pyadapt.runtime.threads import use_one_blas_thread
 
 UTTERANCES = 150
 

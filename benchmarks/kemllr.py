@@ -10,15 +10,15 @@ import time
 
 import numpy as np
 
-from pyadapt.adapt.evidence import Adapted, Evidence, Speech
-from pyadapt.adapt.holdout import Cohort, Speaker
-from pyadapt.adapt.kemllr import Kemllr
-from pyadapt.adapt.kemllr_training import KemllrTrainer
-from pyadapt.adapt.method import Setup
-from pyadapt.adapt.mllr import Mllr
+from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
+from pyadapt.adaptation.holdout import Cohort, Speaker
+from pyadapt.adaptation.method import Setup
+from pyadapt.methods.baselines.mllr import Mllr
+from pyadapt.methods.kemllr.estimator import Kemllr
+from pyadapt.methods.kemllr.training import KemllrTrainer
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
-from pyadapt.support.threads import use_one_blas_thread
+from pyadapt.runtime.threads import use_one_blas_thread
 
 DIM = 40
 MIXTURE = 10

@@ -7,24 +7,24 @@ import numpy as np
 from benchmarks import table
 from benchmarks.decoding import Race
 from benchmarks.recipe import OURS, Recipe
-from pyadapt.features.cmvn import CmvnOptions
-from pyadapt.features.context import DeltaOptions
-from pyadapt.features.pipeline import FeaturePipeline
-from pyadapt.graph.training import TrainingGraphCompiler
+from pyadapt.decoding.alignment.viterbi import equal_alignment
+from pyadapt.decoding.graph.training import TrainingGraphCompiler
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import write_system
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.acoustic import AcousticModel
+from pyadapt.model.features.cmvn import CmvnOptions
+from pyadapt.model.features.context import DeltaOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.transitions import Transitions
 from pyadapt.model.tree import Tree
-from pyadapt.search.align import equal_alignment
-from pyadapt.support.text import write_lines
-from pyadapt.train.ml import single_gaussians
-from pyadapt.train.tree_building import build_tree, leaf_moments
-from pyadapt.train.tree_events import ContextOptions
-from pyadapt.train.tree_stats import TreeStats
-from pyadapt.workflow.system import write_system
+from pyadapt.runtime.text import write_lines
+from pyadapt.training.maximum_likelihood import single_gaussians
+from pyadapt.training.tree.building import build_tree, leaf_moments
+from pyadapt.training.tree.events import ContextOptions
+from pyadapt.training.tree.stats import TreeStats
 
 PHONES, WORDS, STATES, MIXTURE, DIM = 40, 20_000, 5_000, 20, 39
 SENTENCES, SENTENCE_WORDS, FRAMES_PER_STATE = 50_000, 10, 3

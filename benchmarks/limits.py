@@ -12,10 +12,10 @@ from benchmarks.decoding import Race
 from benchmarks.noisy_data import repeated_data, with_features
 from benchmarks.recipe import OURS, Cost, training_lines
 from benchmarks.training import DATA, LANG, warm_up
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.likelihoods import log_likelihoods
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.search.likelihoods import log_likelihoods
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import load_system
+from pyadapt.kaldi.model_dir import load_system
 
 _REPEATS = 5
 _HOURS = 3

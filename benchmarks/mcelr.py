@@ -11,9 +11,9 @@ import tempfile
 from pathlib import Path
 
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.runtime.text import write_lines
+from pyadapt.runtime.tsv import read_tsv
 from pyadapt.scoring.comparison import markdown_table
-from pyadapt.support.text import write_lines
-from pyadapt.support.tsv import read_tsv
 
 MEASURE = Path(__file__).resolve().with_name("measure.py")
 

@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 
 from benchmarks.recipe import OURS, REPOSITORY, Recipe
-from local.mix_noise import Mixer, Row, read_rows
+from local.noise.mix import Mixer, Row, read_rows
+from pyadapt.data.simulation.jobs import find_noises
 from pyadapt.kaldi.data_dir import DataDir, invert
-from pyadapt.support.text import write_lines
-from pyadapt.workflow.simulation import find_noises
+from pyadapt.runtime.text import write_lines
 
 
 def protocol_data(recipe: Recipe, part: str, stride: int) -> str:

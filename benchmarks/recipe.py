@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pyadapt.kaldi.data_dir import read_transcripts
 from pyadapt.kaldi.symbols import read_symbols
+from pyadapt.runtime.text import read_table, write_lines
 from pyadapt.scoring.wer import count_errors
-from pyadapt.support.text import read_table, write_lines
 
 OURS, KALDI = "pyadapt", "Kaldi"
 ACOUSTIC_SCALE = 0.0667

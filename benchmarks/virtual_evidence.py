@@ -14,26 +14,26 @@ from pathlib import Path
 
 import numpy as np
 
+from pyadapt.data.corpus import split_corpus
+from pyadapt.data.labels.columns import ctm_lines
+from pyadapt.data.labels.marks import Mark
+from pyadapt.data.labels.reader import read_labels
+from pyadapt.decoding.alignment.forward_backward import ForwardBackward
+from pyadapt.decoding.alignment.viterbi import AlignOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
-from pyadapt.labels.columns import ctm_lines
-from pyadapt.labels.marks import Mark
-from pyadapt.labels.reader import read_labels
+from pyadapt.methods.virtual_evidence.constraints import EvidenceOptions
+from pyadapt.methods.virtual_evidence.passes import EvidenceCompiler, count_paths
+from pyadapt.methods.virtual_evidence.score_curves import Curves
 from pyadapt.model.acoustic import AcousticModel
+from pyadapt.runtime.text import write_lines
 from pyadapt.scoring.comparison import markdown_table
-from pyadapt.search.align import AlignOptions
-from pyadapt.search.forward_backward import ForwardBackward
 from pyadapt.steps.train_ve import Options
-from pyadapt.support.text import write_lines
-from pyadapt.train.ml import MlStats, single_gaussians
-from pyadapt.train.score_curves import Curves
-from pyadapt.train.tree_stats import frame_moments
-from pyadapt.train.virtual_evidence import EvidenceOptions
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import load_system
-from pyadapt.workflow.ve_passes import EvidenceCompiler, count_paths
+from pyadapt.training.maximum_likelihood import MlStats, single_gaussians
+from pyadapt.training.tree.stats import frame_moments
 
 FRAME_SHIFT = 0.01
 MEASURE = Path(__file__).resolve().with_name("measure.py")

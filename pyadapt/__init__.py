@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime.errors import PyadaptError
 
 if TYPE_CHECKING:
     from pyadapt.recognizer import Recognizer, Report

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pyadapt
-from pyadapt.support.errors import FULL_DISK, PyadaptError
-from pyadapt.support.threads import use_one_blas_thread
+from pyadapt.runtime.errors import FULL_DISK, PyadaptError
+from pyadapt.runtime.threads import use_one_blas_thread
 
 
 def step_summaries() -> dict[str, str]:
@@ -76,6 +76,6 @@ def _explain(error: Exception) -> str:
         return "out of memory; use fewer jobs, narrower beams or shorter utterances"
     if isinstance(error, OSError):
         full = error.errno in FULL_DISK
-        mend = "free some space and run the step again" if full else "check the path and its permissions"
-        return f"{error.filename or 'the output'}: {error.strerror or error}; {mend}"
+        fix = "free some space and run the step again" if full else "check the path and its permissions"
+        return f"{error.filename or 'the output'}: {error.strerror or error}; {fix}"
     return str(error)

@@ -9,22 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from pyadapt.adapt.adapter import Adaptation, Labeller
-from pyadapt.adapt.evidence import Adapted
-from pyadapt.adapt.registry import DEFAULT_METHOD
-from pyadapt.features.audio import Audio, read_audio
-from pyadapt.features.cmvn import cmvn_stats
-from pyadapt.features.mfcc import MFCC_SETTINGS, MfccConfig, compute_mfcc, waveform
-from pyadapt.kaldi.files import read_array, write_array
-from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.kaldi.program_options import read_program_options
-from pyadapt.search.align import AlignOptions
-from pyadapt.search.decoder import SearchOptions
-from pyadapt.support import limits
-from pyadapt.support.arrays import Array
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.workspace import open_workspace
-from pyadapt.workflow.adaptation_dir import (
+from pyadapt.adaptation.adapter import Adaptation, Labeller
+from pyadapt.adaptation.directory import (
     ADAPTATION_FILES,
     CMVN_FILE,
     AdaptationDir,
@@ -32,12 +18,26 @@ from pyadapt.workflow.adaptation_dir import (
     check_apart,
     write_adaptation,
 )
-from pyadapt.workflow.adapting import AdaptationPlan
-from pyadapt.workflow.contests import ContestFinder, RivalPlan
-from pyadapt.workflow.decoding import load_decoder
-from pyadapt.workflow.labelling import MAX_MISFIT, FirstPassLabels, TranscriptLabels
-from pyadapt.workflow.scores import word_names
-from pyadapt.workflow.system import load_system
+from pyadapt.adaptation.evidence import Adapted
+from pyadapt.adaptation.jobs import AdaptationPlan
+from pyadapt.adaptation.labelling import MAX_MISFIT, FirstPassLabels, TranscriptLabels
+from pyadapt.adaptation.registry import DEFAULT_METHOD
+from pyadapt.data.audio import Audio, read_audio
+from pyadapt.data.mfcc import MfccConfig, compute_mfcc, waveform
+from pyadapt.decoding.alignment.viterbi import AlignOptions
+from pyadapt.decoding.jobs import load_decoder
+from pyadapt.decoding.scores import word_names
+from pyadapt.decoding.search.decoder import SearchOptions
+from pyadapt.kaldi.files import read_array, write_array
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.kaldi.program_options import MFCC_SETTINGS, read_program_options
+from pyadapt.model.features.cmvn import cmvn_stats
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.workspace import open_workspace
+from pyadapt.training.discriminative.rivals import RivalFinder, RivalPlan
 
 FilePath = str | os.PathLike[str]
 Sound = FilePath | Array  # an audio file, or mono samples at the model's rate: int16, or floats from -1 to 1
@@ -126,7 +126,7 @@ class Recognizer:
         if self._lang is not None and texts is not None:
             rivals = RivalPlan(self._graph.path, None, 0, self._decoder.options)
             adapter = replace(
-                adapter, setup=replace(adapter.setup, find_contest=ContestFinder(rivals, self._lang, self._system, 1))
+                adapter, setup=replace(adapter.setup, find_rivals=RivalFinder(rivals, self._lang, self._system, 1))
             )
         speaker._adaptation, speaker._adapted = adapter.adapt(labeller)
         if not speaker._adaptation.stages:  # speech that is no use for adapting may be no use for normalising

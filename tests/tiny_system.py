@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyadapt.graph.training import TrainingGraphCompiler
+from pyadapt.decoding.graph.training import TrainingGraphCompiler
+from pyadapt.decoding.likelihoods import log_likelihoods
 from pyadapt.model.fst import FstBuilder
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.topology import NO_PDF, HmmState, Topology
 from pyadapt.model.transitions import Transitions
 from pyadapt.model.tree import PDF_CLASS_KEY, TreeBuilder
-from pyadapt.search.likelihoods import log_likelihoods
 
 SILENCE = 1
 PHONES = {"<eps>": 0, "SIL": 1, "a": 2, "b": 3}

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import ModuleType
 
 from pyadapt.cli import step_summaries
-from pyadapt.steps._framework.fields import dashed, declared
+from pyadapt.runtime.options import dashed, declared
 from pyadapt.steps._framework.help import meaning, shown_default, usage
 from pyadapt.steps._framework.scripts import step_script
 

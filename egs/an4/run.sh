@@ -17,7 +17,7 @@ train=(--nj "$nj" --cmd "$train_cmd")
 decode=(--nj "$nj" --cmd "$decode_cmd" --config conf/decode.config)
 
 if in_stage 0 "Prepare data, features, lexicon and language model"; then
-  local/prepare_an4.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
+  local/an4/prepare.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
 fi
 
 if in_stage 1 "mono: monophones"; then

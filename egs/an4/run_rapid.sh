@@ -20,7 +20,7 @@ kaldi=$(from_caller "$kaldi")
 all=data/rapid/all
 lang=data/rapid/lang
 train=(--nj "$nj" --cmd "$train_cmd")
-trials() { python3 local/rapid_trials.py "$nj" "$decode_cmd" "$folds" "$1"; }
+trials() { python3 local/an4/rapid_trials.py "$nj" "$decode_cmd" "$folds" "$1"; }
 
 # Links or read-only files in the source must not become ours.
 copy() {
@@ -38,7 +38,7 @@ if in_stage 0 "Prepare the folds"; then
       root=$kaldi awk 'NF == 2 && $2 !~ /^\// { $2 = ENVIRON["root"] "/" $2 } 1' "$kaldi/data/all/$scp" >$all/$scp
     done
   else
-    local/prepare_an4.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
+    local/an4/prepare.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
     copy data/lang $lang
     for file in feats.scp cmvn.scp wav.scp text utt2spk spk2utt utt2dur; do
       LC_ALL=C sort data/{train,test}/$file >$all/$file
@@ -74,4 +74,4 @@ if in_stage 7 "One prior for each sex, and one from perturbed speakers"; then
   trials by_sex
   trials perturbed
 fi
-if in_stage 8 "Tables and figures"; then python3 local/rapid_report.py "$folds"; fi
+if in_stage 8 "Tables and figures"; then python3 local/an4/rapid_report.py "$folds"; fi

@@ -35,14 +35,14 @@ evaluate() {
 }
 
 if in_stage 0 "Prepare data, features, lexicon and language model"; then
-  local/prepare_an4.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
+  local/an4/prepare.sh "$(from_caller "$corpus")" "$nj" "$train_cmd"
 fi
 
 if in_stage 1 "Hold out training speakers for tuning, and prepare the phone task"; then
   steps_py/hold_out.sh --share 0.2 data/train data/train_ve data/dev_ve
   steps_py/prepare_lang.sh --position-dependent-phones false data/local/dict "<UNK>" data/local/lang_ve $lang
   cp data/lang/G.fst $lang # the words have the same numbers
-  local/phone_task.sh $lang train_ve dev_ve test
+  local/an4/phone_task.sh $lang train_ve dev_ve test
 fi
 
 if in_stage 2 "The first pass, from sequences"; then

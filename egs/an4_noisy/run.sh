@@ -20,13 +20,13 @@ train=(--nj "$nj" --cmd "$train_cmd")
 decode=(--nj "$nj" --cmd "$decode_cmd" --config conf/decode.config --lattices false)
 
 if in_stage 0 "Prepare clean speech, noises, lexicon and language model"; then
-  [ -n "$noise" ] || python3 local/download_noise.py download/noise
-  local/prepare_an4.sh "$(from_caller "$corpus")" "$nj" "$train_cmd" data/clean
+  [ -n "$noise" ] || python3 local/noise/download.py download/noise
+  local/an4/prepare.sh "$(from_caller "$corpus")" "$nj" "$train_cmd" data/clean
 fi
 noise=${noise:-download/noise}
 
 if in_stage 1 "Mix the protocol's audio, and make its features"; then
-  python3 local/mix_noise.py protocol data/clean "$noise" data/noisy
+  python3 local/noise/mix.py protocol data/clean "$noise" data/noisy
   for part in train test minus5; do
     steps_py/import_data.sh --part $part data/noisy data/$part
     steps_py/make_mfcc.sh "${train[@]}" data/$part exp/make_mfcc/noisy_$part mfcc
@@ -52,20 +52,20 @@ if in_stage 4 "Word error rates by noise and SNR"; then
     steps_py/decode.sh "${decode[@]}" exp/$system/graph data/test exp/$system/decode_test
     steps_py/decode.sh "${decode[@]}" exp/$system/graph data/minus5 exp/$system/decode_minus5
   done
-  python3 local/noise_table.py --data data/test --data data/minus5 \
+  python3 local/noise/table.py --data data/test --data data/minus5 \
     deltas=exp/noisy_delta/decode_{test,minus5} LDA=exp/noisy_lda/decode_{test,minus5}
   echo
   steps_py/compare.sh --by data/test/utt2subsets deltas=exp/noisy_delta/decode_test LDA=exp/noisy_lda/decode_test
 fi
 
 if in_stage 5 "ESSEM: adapt to each utterance, with no transcript"; then
-  local/noisy_essem.sh "$nj"
+  local/an4_noisy/essem.sh "$nj"
 fi
 
 if in_stage 6 "MCELR: adapt to one noise"; then
-  local/noisy_mcelr.sh "$nj" "$noise"
+  local/an4_noisy/mcelr.sh "$nj" "$noise"
 fi
 
 if in_stage 7 "CPDA, LPDA and LPP in place of LDA"; then
-  local/noisy_cpda.sh "$nj"
+  local/an4_noisy/cpda.sh "$nj"
 fi

@@ -55,10 +55,10 @@ fi
 
 if in_stage 2 "MCE training, and adaptation to the speaker who was left out"; then
   for speaker in "${speakers[@]}"; do
-    local/mcelr_trials.sh "$nj" "$speaker" "data/$speaker/train" "${amounts[@]}"
+    local/mcelr/trials.sh "$nj" "$speaker" "data/$speaker/train" "${amounts[@]}"
   done
 fi
 
 if in_stage 3 "Word error rates and figures"; then
-  python3 local/mcelr_report.py --amounts "${amounts[@]}" --folds "${speakers[@]}" --figures exp/figures
+  python3 local/mcelr/report.py --amounts "${amounts[@]}" --folds "${speakers[@]}" --figures exp/figures
 fi

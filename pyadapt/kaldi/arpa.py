@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyadapt.kaldi.files import open_output
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_float, read_lines, split_fields
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_float, read_lines, split_fields
 
 BEGIN, END = "<s>", "</s>"
 NEVER = -99.0  # the format's stand-in for log10(0)

@@ -7,9 +7,9 @@ from pathlib import Path
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DataFiles, key_of
 from pyadapt.kaldi.recordings import read_segments
-from pyadapt.support.console import some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import Table, parse_float, read_text, split_fields
+from pyadapt.runtime.console import some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import Table, parse_float, read_text, split_fields
 
 _RESERVED_WORDS = frozenset({"<s>", "</s>", "#0"})
 # Other utt2* and spk2* files are notes of the user's, and may have gaps.

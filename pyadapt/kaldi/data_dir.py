@@ -7,10 +7,10 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import Table, read_table, split_fields
-from pyadapt.support.workspace import check_finished
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import Table, read_table, split_fields
+from pyadapt.runtime.workspace import check_finished
 
 # White space that looks like a word break and is none to Kaldi.
 FOREIGN_SPACE = re.compile(r"[^\S \t]")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from pyadapt.kaldi.data_dir import invert
-from pyadapt.support.text import Table, read_lines, read_table, split_fields, write_lines
+from pyadapt.runtime.text import Table, read_lines, read_table, split_fields, write_lines
 
 Key = Literal["utterance", "speaker", "recording"]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.kaldi.lang_dir import RESERVED_WORDS
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_float, read_lines, read_table, split_fields
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_float, read_lines, read_table, split_fields
 
 # In order of preference, with the count of numbers between a word and its phones.
 _LEXICONS = {"lexiconp_silprob.txt": 4, "lexiconp.txt": 1, "lexicon.txt": 0}

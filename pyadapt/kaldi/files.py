@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import IO, TypeVar, cast
 
 from pyadapt.kaldi.stream import Reader, Writer
-from pyadapt.support.arrays import Array
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import needs_recoding, read_text, unreadable
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import needs_recoding, read_text, unreadable
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ def open_pipe(command: str) -> Iterator[IO[bytes]]:
                 errors.seek(0)
                 said = " ".join(errors.read().decode(errors="replace").split())[-500:] or "no message"
                 raise PyadaptError(
-                    f"the command '{command}' ended with status {process.returncode} ({said}); mend the command"
+                    f"the command '{command}' ended with status {process.returncode} ({said}); fix the command"
                 ) from None
 
         try:

@@ -14,8 +14,8 @@ import numpy as np
 from pyadapt.kaldi.files import open_reader
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.fst import ARC, Fst
-from pyadapt.support import limits
-from pyadapt.support.arrays import offsets_of
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import offsets_of
 
 MAGIC = struct.pack("<i", 2125659606)
 _HEADER = struct.Struct("<iiQqqq")

@@ -14,11 +14,11 @@ from pyadapt.kaldi.symbols import read_symbols
 from pyadapt.kaldi.topology_file import read_topology_file
 from pyadapt.model.fst import Fst
 from pyadapt.model.topology import Topology
-from pyadapt.support.arrays import Array
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_int, read_lines, split_fields
-from pyadapt.support.workspace import check_finished
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_int, read_lines, split_fields
+from pyadapt.runtime.workspace import check_finished
 
 # They stand in words.txt, and have no pronunciation.
 RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")

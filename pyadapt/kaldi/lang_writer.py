@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyadapt.kaldi.dict_dir import Dictionary
 from pyadapt.kaldi.symbols import write_symbols
-from pyadapt.support.text import read_lines, write_lines
+from pyadapt.runtime.text import read_lines, write_lines
 
 
 def write_lang_tables(

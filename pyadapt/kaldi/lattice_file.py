@@ -8,9 +8,9 @@ import numpy as np
 from pyadapt.kaldi.fst_file import MAGIC, encode_header, read_header
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.lattice import Lattice, connected_lattice
-from pyadapt.support import limits
-from pyadapt.support.arrays import Array, offsets_of
-from pyadapt.support.kernels import kernel
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array, offsets_of
+from pyadapt.runtime.kernels import kernel
 
 _ARC_TYPE = "compactlattice44"
 _FINAL = -1  # as a destination: the weight is a state's final weight

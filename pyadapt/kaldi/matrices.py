@@ -9,7 +9,7 @@ import struct
 import numpy as np
 from kaldiio import matio
 
-from pyadapt.support.arrays import Array
+from pyadapt.runtime.arrays import Array
 
 LONGEST_HEADER = 20
 _AUTOMATIC_COMPRESSION = 1

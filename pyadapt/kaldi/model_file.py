@@ -11,8 +11,8 @@ from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.topology import NO_PDF
 from pyadapt.model.transitions import Transitions
-from pyadapt.support import limits
-from pyadapt.support.arrays import offsets_of
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import offsets_of
 
 
 def read_model_file(path: Path) -> AcousticModel:

@@ -4,8 +4,10 @@ import dataclasses
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_float, parse_int, read_lines, split_fields
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_float, parse_int, read_lines, split_fields
+
+MFCC_SETTINGS = Path("conf/mfcc.conf")  # in a recipe, and in the data and model directories that record it
 
 T = TypeVar("T")
 

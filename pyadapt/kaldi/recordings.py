@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_float, parse_int, read_table, split_fields
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_float, parse_int, read_table, split_fields
 
 _OVERSHOOT_SECONDS = 0.5
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pyadapt.kaldi.data_files import DataFiles
-from pyadapt.support.console import log
+from pyadapt.runtime.console import log
 
 _TARGET = re.compile(r"(.*?)((?::[0-9]+)?(?:\[[0-9:,]*\])?)", re.DOTALL)
 _FEATURE_FILES = ("feats.scp", "cmvn.scp", "vad.scp", "utt2num_frames")

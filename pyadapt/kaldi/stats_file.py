@@ -1,15 +1,13 @@
 """`.acc` files, as `gmm-acc-stats-ali` writes them."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from pyadapt.kaldi.files import read_object, write_object
-from pyadapt.kaldi.stream import Reader, Writer
+from pyadapt.kaldi.stream import Reader
 from pyadapt.model.stats import GmmStats
-from pyadapt.support import limits
-from pyadapt.support.arrays import Array, offsets_of
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array, offsets_of
 
 _MEANS, _VARIANCES, _EVERYTHING = 1, 2, 15
 
@@ -20,14 +18,6 @@ class Accumulators:
     offsets: Array  # (P + 1,), as in `Gmms`
     stats: GmmStats
     flags: int = _EVERYTHING  # which parameters the statistics can update
-
-
-def read_stats_file(path: Path) -> Accumulators:
-    return read_object(path, read_accumulators)
-
-
-def write_stats_file(path: Path, accumulators: Accumulators, binary: bool = True) -> None:
-    write_object(path, write_accumulators, accumulators, binary)
 
 
 def read_accumulators(reader: Reader) -> Accumulators:
@@ -68,31 +58,3 @@ def _read_pdf(reader: Reader) -> tuple[int, Array, Array, Array]:
     if occupancy.shape != (size,) or first.shape != (size, dim) or second.shape not in (first.shape, (0, dim)):
         reader.fail("has statistics whose sizes differ from those that it declares")
     return flags, occupancy, first, second
-
-
-def write_accumulators(writer: Writer, accumulators: Accumulators) -> None:
-    stats, offsets = accumulators.stats, accumulators.offsets.tolist()
-    flags = accumulators.flags if len(stats.second) else accumulators.flags & ~_VARIANCES
-    writer.array(accumulators.transition_counts)
-    writer.token("<NUMPDFS>")
-    writer.integer(len(offsets) - 1)
-    for pdf in range(len(offsets) - 1):
-        writer.token("<GMMACCS>", "<VECSIZE>")
-        writer.integer(stats.first.shape[1])
-        writer.token("<NUMCOMPONENTS>")
-        writer.integer(offsets[pdf + 1] - offsets[pdf])
-        writer.token("<FLAGS>")
-        writer.integer(flags, "H")
-        for tag, values in (
-            ("<OCCUPANCY>", stats.occupancy),
-            ("<MEANACCS>", stats.first),
-            ("<DIAGVARACCS>", stats.second),
-        ):
-            part = values[offsets[pdf] : offsets[pdf + 1]] if len(values) else np.zeros((0, 0))
-            writer.token(tag)
-            writer.array(part.astype(np.float32))
-        writer.token("</GMMACCS>")
-    writer.token("<total_like>")
-    writer.real(stats.log_likelihood, double=True)
-    writer.token("<total_frames>")
-    writer.real(stats.frames, double=True)

@@ -8,9 +8,9 @@ from typing import IO, NoReturn
 import numpy as np
 
 from pyadapt.kaldi import matrices
-from pyadapt.support import limits
-from pyadapt.support.arrays import Array
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.errors import PyadaptError
 
 _INT = struct.Struct("<bi")
 _TOKEN = re.compile(rb"\s*(\S+)\s")
@@ -35,8 +35,8 @@ class Reader:
     def where(self) -> str:
         return f"{self.name}: entry '{self.key}'" if self.key else self.name
 
-    def fail(self, cause: str, mend: str = "check the path, or make the file again") -> NoReturn:
-        raise PyadaptError(f"{self.where}: {cause}; {mend}")
+    def fail(self, cause: str, fix: str = "check the path, or make the file again") -> NoReturn:
+        raise PyadaptError(f"{self.where}: {cause}; {fix}")
 
     def _fill(self, count: int) -> bool:
         have = len(self._data) - self._at

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from pyadapt.support import limits
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_int, read_table, write_lines
+from pyadapt.runtime import limits
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_int, read_table, write_lines
 
 
 def read_symbols(path: Path) -> dict[str, int]:

@@ -11,9 +11,9 @@ import numpy as np
 
 from pyadapt.kaldi.files import open_output, open_reader
 from pyadapt.kaldi.stream import Reader, Writer
-from pyadapt.support import limits
-from pyadapt.support.arrays import Array
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.errors import PyadaptError
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ import numpy as np
 from pyadapt.kaldi.files import open_reader, write_object
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.topology import NO_PDF, Hmm, HmmState, Topology
-from pyadapt.support import limits
-from pyadapt.support.text import read_text
+from pyadapt.runtime import limits
+from pyadapt.runtime.text import read_text
 
 
 def read_topology_file(path: Path) -> Topology:

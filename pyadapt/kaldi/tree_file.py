@@ -5,7 +5,7 @@ from pathlib import Path
 from pyadapt.kaldi.files import read_object, write_object
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.tree import LEAF, NO_NODE, PDF_CLASS_KEY, SPLIT, Tree, TreeBuilder
-from pyadapt.support import limits
+from pyadapt.runtime import limits
 
 
 def read_tree_file(path: Path) -> Tree:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.transitions import Transitions
-from pyadapt.support.arrays import Array
+from pyadapt.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

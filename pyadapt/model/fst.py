@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyadapt.support.arrays import Array, offsets_of, owners_of
+from pyadapt.runtime.arrays import Array, offsets_of, owners_of
 
 ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("dest", "<i4")])
 

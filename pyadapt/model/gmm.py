@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyadapt.support.arrays import Array, owners_of
+from pyadapt.runtime.arrays import Array, owners_of
 
 
 @dataclass(frozen=True)

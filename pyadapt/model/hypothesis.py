@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyadapt.support.arrays import Array
+from pyadapt.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

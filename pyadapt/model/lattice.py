@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyadapt.support.arrays import Array, offsets_of, ranges
-from pyadapt.support.kernels import kernel
+from pyadapt.runtime.arrays import Array, offsets_of, ranges
+from pyadapt.runtime.kernels import kernel
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyadapt.support.arrays import Array
+from pyadapt.runtime.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
-from pyadapt.support import lanes
-from pyadapt.support.arrays import GRID, Array
-from pyadapt.support.kernels import kernel
-from pyadapt.support.lanes import LANES
+from pyadapt.runtime import simd
+from pyadapt.runtime.arrays import GRID, Array
+from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.simd import SIMD_WIDTH
 
 # A Gaussian with less of a frame than this is left out.
 _NEGLIGIBLE = 1e-6
@@ -96,49 +96,53 @@ def _share(
     scaled_means: Array,
     log_peaks: Array,
 ) -> tuple[Array, Array, Array, float]:
-    """Neighbouring entries of one pdf are scored together, a lane each. No entry's result depends on the others."""
+    """Neighbouring entries of one pdf are scored together, an element each. No entry's result depends on the others."""
     room, largest, dim = 0, 0, features.shape[1]
     for pdf in pdfs:
         room, largest = room + offsets[pdf + 1] - offsets[pdf], max(largest, offsets[pdf + 1] - offsets[pdf])
     out_frames, out_ids, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.float32)
-    block, scores = np.zeros((dim, LANES), np.float32), np.empty((largest, LANES), np.float32)
-    totals, log_totals = np.empty(LANES, np.float32), np.empty(LANES, np.float32)
+    block, scores = np.zeros((dim, SIMD_WIDTH), np.float32), np.empty((largest, SIMD_WIDTH), np.float32)
+    totals, log_totals = np.empty(SIMD_WIDTH, np.float32), np.empty(SIMD_WIDTH, np.float32)
     count, log_likelihood, start = 0, 0.0, 0
     while start < len(pdfs):
         first, run = offsets[pdfs[start]], 0
         size = offsets[pdfs[start] + 1] - first
-        while run < LANES and start + run < len(pdfs) and pdfs[start + run] == pdfs[start]:
+        while run < SIMD_WIDTH and start + run < len(pdfs) and pdfs[start + run] == pdfs[start]:
             frame = np.uint64(frames[start + run])
             for d in range(dim):
                 block[d, np.uint64(run)] = features[frame, d]
             run += 1
-        best, total, minus_half = lanes.spread(-3e38), lanes.spread(0.0), lanes.spread(-0.5)
+        best, total, minus_half = simd.spread(-3e38), simd.spread(0.0), simd.spread(-0.5)
         for one in range(first, first + size, 2):  # two sums at a time keep the multipliers busy
             other = min(one + 1, first + size - 1)
-            s0 = s1 = lanes.spread(0.0)
+            s0 = s1 = simd.spread(0.0)
             for d in range(dim):
-                values = lanes.load(block, d * LANES)
-                s0 = lanes.add_squared_gap(s0, values, inv_stds, scaled_means, one * dim + d)
-                s1 = lanes.add_squared_gap(s1, values, inv_stds, scaled_means, other * dim + d)
-            s0 = lanes.multiply_add(s0, minus_half, lanes.spread_at(log_peaks, one))
-            s1 = lanes.multiply_add(s1, minus_half, lanes.spread_at(log_peaks, other))
-            lanes.store(scores, (one - first) * LANES, s0)
-            lanes.store(scores, (other - first) * LANES, s1)
-            best = lanes.larger(lanes.larger(s0, s1), best)
+                values = simd.load(block, d * SIMD_WIDTH)
+                s0 = simd.add_squared_gap(s0, values, inv_stds, scaled_means, one * dim + d)
+                s1 = simd.add_squared_gap(s1, values, inv_stds, scaled_means, other * dim + d)
+            s0 = simd.multiply_add(s0, minus_half, simd.spread_at(log_peaks, one))
+            s1 = simd.multiply_add(s1, minus_half, simd.spread_at(log_peaks, other))
+            simd.store(scores, (one - first) * SIMD_WIDTH, s0)
+            simd.store(scores, (other - first) * SIMD_WIDTH, s1)
+            best = simd.larger(simd.larger(s0, s1), best)
         for component in range(size):
-            likelihoods = lanes.exp_below(lanes.load(scores, component * LANES), best)
-            lanes.store(scores, component * LANES, likelihoods)
-            total = lanes.add(total, likelihoods)
-        lanes.store(totals, 0, total)
-        lanes.store(log_totals, 0, lanes.add(best, lanes.log(total)))
-        for lane in range(run):
-            frame, weight, least = frames[start + lane], weights[start + lane], totals[lane] * np.float32(_NEGLIGIBLE)
-            log_likelihood += np.float64(weight) * log_totals[lane]
-            scale = weight / totals[lane]
+            likelihoods = simd.exp_below(simd.load(scores, component * SIMD_WIDTH), best)
+            simd.store(scores, component * SIMD_WIDTH, likelihoods)
+            total = simd.add(total, likelihoods)
+        simd.store(totals, 0, total)
+        simd.store(log_totals, 0, simd.add(best, simd.log(total)))
+        for element in range(run):
+            frame, weight, least = (
+                frames[start + element],
+                weights[start + element],
+                totals[element] * np.float32(_NEGLIGIBLE),
+            )
+            log_likelihood += np.float64(weight) * log_totals[element]
+            scale = weight / totals[element]
             for component in range(size):  # always written and sometimes kept: a branch here would be mispredicted
                 at = np.uint64(count)
-                out_frames[at], out_ids[at], shares[at] = frame, first + component, scores[component, lane] * scale
-                count += scores[component, lane] > least
+                out_frames[at], out_ids[at], shares[at] = frame, first + component, scores[component, element] * scale
+                count += scores[component, element] > least
         start += run
     return out_frames[:count], out_ids[:count], shares[:count], log_likelihood
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pyadapt.support.arrays import Array, owners_of
-from pyadapt.support.kernels import kernel
+from pyadapt.runtime.arrays import Array, owners_of
+from pyadapt.runtime.kernels import kernel
 
 _NEVER = -(2**40)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from pyadapt.model.topology import NO_PDF, Topology
 from pyadapt.model.tree import Tree
-from pyadapt.support.arrays import Array, offsets_of, owners_of, ranges
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime.arrays import Array, offsets_of, owners_of, ranges
+from pyadapt.runtime.errors import PyadaptError
 
 
 @dataclass(frozen=True)

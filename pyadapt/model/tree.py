@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyadapt.support.arrays import Array, offsets_of
-from pyadapt.support.kernels import kernel
+from pyadapt.runtime.arrays import Array, offsets_of
+from pyadapt.runtime.kernels import kernel
 
 LEAF, SPLIT, TABLE = 0, 1, 2
 NO_NODE = -1

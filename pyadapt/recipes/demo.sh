@@ -58,9 +58,9 @@ if in_stage 5 "Word error rates on synthetic speech, which say little about real
 fi
 
 if in_stage 6 "Train from sequences, taps, and exact and jittered word boundaries"; then
-  if [ ! -f local/demo_virtual_evidence.sh ]; then
+  if [ ! -f local/demo/virtual_evidence.sh ]; then
     echo "$0: error: this stage's scripts are not installed; run it as egs/demo/run.sh in a clone of pyadapt" >&2
     exit 1
   fi
-  local/demo_virtual_evidence.sh "$nj" "$train_cmd"
+  local/demo/virtual_evidence.sh "$nj" "$train_cmd"
 fi

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pyadapt.labels.marks import PAUSE_LABELS, Mark
+from pyadapt.data.labels.marks import PAUSE_LABELS, Mark
+from pyadapt.runtime.arrays import Array
 from pyadapt.scoring.bootstrap import Interval, wer_interval
-from pyadapt.support.arrays import Array
 
 _NEAR_MS = 20
 

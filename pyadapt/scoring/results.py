@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.console import some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_int, split_fields
+from pyadapt.runtime.tsv import read_tsv, write_tsv
+from pyadapt.runtime.workspace import check_finished
 from pyadapt.scoring.bootstrap import Interval, paired_interval, wer_interval
 from pyadapt.scoring.wer import Errors, sum_errors
-from pyadapt.support.console import some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_int, split_fields
-from pyadapt.support.tsv import read_tsv, write_tsv
-from pyadapt.support.workspace import check_finished
 
 PER_UTTERANCE = Path("scoring/per_utt.tsv")
 _LABELS = ("utterance", "speaker", "group", "condition")

@@ -3,14 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from pyadapt.adaptation.decoding_jobs import FirstPass, decode_with_first_pass
+from pyadapt.adaptation.directory import ADAPTATION_FILES, check_apart, write_adaptation
+from pyadapt.adaptation.jobs import AdaptationPlan
+from pyadapt.adaptation.labelling import Posteriors
+from pyadapt.decoding.jobs import DECODE_FILES
+from pyadapt.kaldi.model_dir import System
 from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_inputs
 from pyadapt.steps._framework import Refusal, option, step_output
-from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, check_apart, write_adaptation
-from pyadapt.workflow.adapted_decoding import FirstPass, decode_with_first_pass
-from pyadapt.workflow.adapting import AdaptationPlan
-from pyadapt.workflow.decoding import DECODE_FILES
-from pyadapt.workflow.labelling import Posteriors
-from pyadapt.workflow.system import System
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from pyadapt.decoding.alignment.viterbi import AlignOptions
 from pyadapt.kaldi.program_options import parse_program_options
-from pyadapt.search.align import AlignOptions
 from pyadapt.steps._framework import JobOptions, Refusal, option
 
 CAREFUL = Refusal("it only makes more alignments fail; lower --retry-beam for that", "false")

@@ -6,8 +6,8 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.atomic import atomic_file
 from pyadapt.steps._framework import StepOptions, argument
-from pyadapt.support.atomic import atomic_file
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from pyadapt.data.corpus import Corpus, split_corpus
+from pyadapt.decoding.jobs import Decoded, DecodePlan, write_hypotheses
+from pyadapt.decoding.scores import ScoringOptions, score_decode
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.search.decoder import SearchOptions
+from pyadapt.kaldi.model_dir import System
+from pyadapt.runtime.workspace import Workspace
 from pyadapt.steps._framework import JobOptions, Refusal, argument, option
-from pyadapt.support.workspace import Workspace
-from pyadapt.workflow.corpus import Corpus, split_corpus
-from pyadapt.workflow.decoding import Decoded, DecodePlan, write_hypotheses
-from pyadapt.workflow.scores import ScoringOptions, score_decode
-from pyadapt.workflow.system import System
 
 
 @dataclass(frozen=True, kw_only=True)

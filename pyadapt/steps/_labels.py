@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyadapt.labels.marks import Unit
+from pyadapt.data.labels.marks import Unit
 from pyadapt.steps._framework import StepOptions, option
 
 LABELS_HELP = "CTM, TextGrid, Audacity, TIMIT or Lhotse file, or a folder of them"

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.adaptation.aligned_data import AlignedData
+from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.steps._framework import JobOptions, argument
-from pyadapt.workflow.adaptation_setup import AlignedData
-from pyadapt.workflow.corpus import Corpus, split_corpus
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,10 @@ import sysconfig
 from collections.abc import Mapping
 from pathlib import Path
 
-from pyadapt.steps._framework.fields import dashed
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.options import dashed
+from pyadapt.runtime.text import read_text, write_lines
 from pyadapt.steps._framework.scripts import step_script
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import read_text, write_lines
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.search.decoder import SearchOptions
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.steps._framework import StepOptions, option
-from pyadapt.workflow.contests import RivalPlan
+from pyadapt.training.discriminative.rivals import RivalPlan
 
 _BEAM_MARGIN = 6.0
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import ClassVar
 
 from pyadapt.kaldi.lattice_file import lattice_archives
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.workspace import check_finished
 from pyadapt.steps._framework import Refusal, StepOptions, option
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.workspace import check_finished
 
 
 @dataclass(frozen=True, kw_only=True)

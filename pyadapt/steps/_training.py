@@ -3,21 +3,21 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.features.cmvn import CmvnOptions
-from pyadapt.features.context import SpliceOptions
+from pyadapt.data.corpus import Corpus, split_corpus
+from pyadapt.decoding.job_tables import read_num_jobs
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import System, load_system
 from pyadapt.kaldi.program_options import parse_program_options
+from pyadapt.model.features.cmvn import CmvnOptions
+from pyadapt.model.features.context import SpliceOptions
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._alignment import AlignmentOptions
 from pyadapt.steps._framework import StepOptions, argument, option
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.train.tree_events import ContextOptions
-from pyadapt.workflow.alignments import read_num_jobs
-from pyadapt.workflow.corpus import Corpus, split_corpus
-from pyadapt.workflow.system import System, load_system
-from pyadapt.workflow.training import Realignment, TreePlan
-from pyadapt.workflow.training_loop import Schedule
+from pyadapt.training.loop import Schedule
+from pyadapt.training.tree.events import ContextOptions
+from pyadapt.training.viterbi import Realignment, TreePlan
 
 STAGE_HELP = "Kaldi's restart point; a rerun finds its own, so every value gives the same model"
 

@@ -6,32 +6,32 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from pyadapt.features.context import DeltaOptions
-from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.data.corpus import split_corpus
+from pyadapt.data.labels.reader import label_files, read_labels
+from pyadapt.decoding.alignment.jobs import align_job, report_alignment
+from pyadapt.decoding.alignment.time_marks import read_frame_shift
+from pyadapt.decoding.alignment.units import PhoneSet
+from pyadapt.decoding.alignment.viterbi import AlignOptions
+from pyadapt.decoding.job_tables import read_alignments, write_num_jobs
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import System, copy_system, load_system
 from pyadapt.kaldi.program_options import parse_program_options
-from pyadapt.labels.reader import label_files, read_labels
-from pyadapt.search.align import AlignOptions
+from pyadapt.methods.virtual_evidence.constraints import EvidenceOptions
+from pyadapt.methods.virtual_evidence.curve_files import read_classes
+from pyadapt.methods.virtual_evidence.score_curves import Curves
+from pyadapt.methods.virtual_evidence.training import PROBLEMS_FILE, VeTrainer
+from pyadapt.model.features.context import DeltaOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.workspace import Workspace, open_workspace
 from pyadapt.steps._framework import JobOptions, option
 from pyadapt.steps._labels import LABELS_HELP, LabelOptions
 from pyadapt.steps._training import NormalizationOptions
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.workspace import Workspace, open_workspace
-from pyadapt.train.score_curves import Curves
-from pyadapt.train.tree_events import ContextOptions
-from pyadapt.train.units import PhoneSet
-from pyadapt.train.virtual_evidence import EvidenceOptions
-from pyadapt.workflow.aligning import align_job, report_alignment
-from pyadapt.workflow.alignments import read_alignments, write_num_jobs
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.curve_files import read_classes
-from pyadapt.workflow.system import System, copy_system, load_system
-from pyadapt.workflow.time_marks import read_frame_shift
-from pyadapt.workflow.training import TRAINING_FILES, Realignment, TreePlan
-from pyadapt.workflow.training_loop import Schedule
-from pyadapt.workflow.training_ve import PROBLEMS_FILE, VeTrainer
+from pyadapt.training.loop import Schedule
+from pyadapt.training.tree.events import ContextOptions
+from pyadapt.training.viterbi import TRAINING_FILES, Realignment, TreePlan
 
 VE_FILES = (*TRAINING_FILES, PROBLEMS_FILE)
 

@@ -8,14 +8,14 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.adaptation.aligned_data import AlignedData
+from pyadapt.adaptation.speaker_stats import STATS_LIST, accumulate_speakers, stats_archive, write_stats_header
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.job_tables import has_transforms
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
 from pyadapt.steps._framework import JobOptions, argument, step_output
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
-from pyadapt.workflow.adaptation_setup import AlignedData
-from pyadapt.workflow.alignments import has_transforms
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.speaker_stats import STATS_LIST, accumulate_speakers, stats_archive, write_stats_header
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,23 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
-from pyadapt.adapt.registry import method_class
+from pyadapt.adaptation.directory import ADAPTATION_FILES, Entry, check_apart, write_adaptation
+from pyadapt.adaptation.jobs import AdaptationPlan, StatsJob, adapt_to_stats, adapt_to_transcripts
+from pyadapt.adaptation.labelling import MAX_MISFIT
+from pyadapt.adaptation.registry import method_class
+from pyadapt.adaptation.speaker_stats import list_stats, usable_stats
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.alignment.viterbi import AlignOptions
+from pyadapt.decoding.job_tables import has_transforms
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import System, load_system
 from pyadapt.kaldi.tables import parse_specifier
-from pyadapt.search.align import AlignOptions
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.workspace import Workspace
 from pyadapt.steps._adaptation import AdaptationOptions
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
 from pyadapt.steps._rivals import RivalOptions
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.workspace import Workspace
-from pyadapt.workflow.adaptation_dir import ADAPTATION_FILES, Entry, check_apart, write_adaptation
-from pyadapt.workflow.adapting import AdaptationPlan, StatsJob, adapt_to_stats, adapt_to_transcripts
-from pyadapt.workflow.alignments import has_transforms
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.labelling import MAX_MISFIT
-from pyadapt.workflow.speaker_stats import list_stats, usable_stats
-from pyadapt.workflow.system import System, load_system
 
 
 @dataclass(frozen=True, kw_only=True)

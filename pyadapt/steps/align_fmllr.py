@@ -6,14 +6,14 @@ Writes ali.N.gz and trans.N beside a copy of the model. The first pass uses fina
 from dataclasses import dataclass
 from typing import ClassVar
 
+from pyadapt.decoding.alignment.jobs import report_alignment
+from pyadapt.decoding.job_tables import write_num_jobs
+from pyadapt.kaldi.model_dir import copy_system
 from pyadapt.steps import align_si
 from pyadapt.steps._framework import Refusal, option, step_output
-from pyadapt.train.fmllr import FmllrForm
-from pyadapt.workflow.aligning import report_alignment
-from pyadapt.workflow.alignments import write_num_jobs
-from pyadapt.workflow.fmllr_alignment import align_fmllr_job, report_unadapted
-from pyadapt.workflow.system import copy_system
-from pyadapt.workflow.training import TRAINING_FILES
+from pyadapt.training.fmllr import FmllrForm
+from pyadapt.training.fmllr_alignment import align_fmllr_job, report_unadapted
+from pyadapt.training.viterbi import TRAINING_FILES
 
 
 @dataclass(frozen=True, kw_only=True)

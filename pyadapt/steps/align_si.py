@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from pyadapt.data.corpus import Corpus, split_corpus
+from pyadapt.decoding.alignment.jobs import align_job, report_alignment
+from pyadapt.decoding.job_tables import write_num_jobs
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import SYSTEM_FILES, System, copy_system, load_system
 from pyadapt.steps._alignment import CAREFUL, AlignmentOptions
 from pyadapt.steps._framework import Refusal, argument, option, step_output
-from pyadapt.workflow.aligning import align_job, report_alignment
-from pyadapt.workflow.alignments import write_num_jobs
-from pyadapt.workflow.corpus import Corpus, split_corpus
-from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system, load_system
 
 
 @dataclass(frozen=True, kw_only=True)

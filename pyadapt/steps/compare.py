@@ -7,12 +7,12 @@ Decodes that are given one name are pooled, so that mllr=exp/fold{0..3}/decode i
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.atomic import atomic_file
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import read_table, split_fields, write_lines
 from pyadapt.scoring.comparison import comparison_table, markdown_table
 from pyadapt.scoring.results import Results, read_results
 from pyadapt.steps._framework import StepOptions, argument, option
-from pyadapt.support.atomic import atomic_file
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import read_table, split_fields, write_lines
 
 
 @dataclass(frozen=True, kw_only=True)

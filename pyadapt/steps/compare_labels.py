@@ -7,15 +7,15 @@ with the first, by a bootstrap over speakers or over utt2group.
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.data.labels.reader import read_labels
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.labels.reader import read_labels
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.scoring.boundaries import boundary_errors, boundary_table
 from pyadapt.scoring.comparison import markdown_table
 from pyadapt.steps._framework import argument
 from pyadapt.steps._labels import LABELS_HELP, LabelOptions
-from pyadapt.support.arrays import Array
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,16 +8,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyadapt.features.cmvn import cmvn_stats, neutral_cmvn_stats
+from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import write_table
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
+from pyadapt.model.features.cmvn import cmvn_stats, neutral_cmvn_stats
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import log, progress, some
 from pyadapt.steps._archives import ArchiveOptions, keep_archive
 from pyadapt.steps._framework import Refusal, option, step_output
-from pyadapt.support.arrays import Array
-from pyadapt.support.console import log, progress, some
-from pyadapt.workflow.corpus import Corpus, split_corpus
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,22 +7,22 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.adaptation.decoding_jobs import decode_with_adaptation
+from pyadapt.adaptation.directory import AdaptationDir
+from pyadapt.data.corpus import Corpus
+from pyadapt.decoding.job_tables import read_transforms
+from pyadapt.decoding.jobs import DECODE_FILES, Decoded, DecodePlan, decode_stream, load_decoder
+from pyadapt.decoding.scores import SCORE_FILES
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import System, load_system
 from pyadapt.model.acoustic import AcousticModel
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._decoding import DecodeOptions, finish_decode, open_decode_inputs, score_if_wanted
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._scoring import decode_files
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.adaptation_dir import AdaptationDir
-from pyadapt.workflow.adapted_decoding import decode_with_adaptation
-from pyadapt.workflow.alignments import read_transforms
-from pyadapt.workflow.corpus import Corpus
-from pyadapt.workflow.decoding import DECODE_FILES, Decoded, DecodePlan, decode_stream, load_decoder
-from pyadapt.workflow.scores import SCORE_FILES
-from pyadapt.workflow.system import System, load_system
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,9 @@ No transcripts are used. The output is a decode directory, and an adaptation dir
 
 from dataclasses import dataclass
 
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.steps._adaptation import AdaptationOptions
 from pyadapt.steps._adapted_decoding import FirstPassOptions, decode_in_passes
-from pyadapt.workflow.system import load_system
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,15 +6,15 @@ written to groups.tsv.
 
 from dataclasses import dataclass, replace
 
+from pyadapt.adaptation.directory import write_report
+from pyadapt.decoding.jobs import DECODE_FILES
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.methods.essem.group_models import decode_by_group, load_groups
+from pyadapt.runtime.tsv import write_tsv
 from pyadapt.steps._adaptation import MethodOptions
 from pyadapt.steps._adapted_decoding import FirstPassOptions
 from pyadapt.steps._decoding import finish_decode, open_decode_inputs
 from pyadapt.steps._framework import option, step_output
-from pyadapt.support.tsv import write_tsv
-from pyadapt.workflow.adaptation_dir import write_report
-from pyadapt.workflow.decoding import DECODE_FILES
-from pyadapt.workflow.group_models import decode_by_group, load_groups
-from pyadapt.workflow.system import load_system
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,13 +6,13 @@ Writes trans.N and report.tsv beside the usual output. The first pass is not kep
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+from pyadapt.adaptation.decoding_jobs import FirstPass
+from pyadapt.adaptation.jobs import AdaptationPlan
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.steps._adapted_decoding import decode_in_passes
 from pyadapt.steps._decoding import DecodeOptions
 from pyadapt.steps._framework import Refusal, option
-from pyadapt.train.fmllr import FmllrForm
-from pyadapt.workflow.adapted_decoding import FirstPass
-from pyadapt.workflow.adapting import AdaptationPlan
-from pyadapt.workflow.system import load_system
+from pyadapt.training.fmllr import FmllrForm
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,10 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.extras import import_extra
 from pyadapt.steps._framework import StepOptions, argument, step_output
 from pyadapt.steps._recipes import write_recipe
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.extras import import_extra
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,4 +24,4 @@ def run(options: Options) -> None:
         write_recipe(out.staged, options.dir, "demo.sh", {})
     script = options.dir.absolute() / "run.sh"
     if subprocess.run(["bash", script]).returncode:
-        raise PyadaptError(f"{script}: stopped at the step above; mend its cause, and run the demo again")
+        raise PyadaptError(f"{script}: stopped at the step above; fix its cause, and run the demo again")

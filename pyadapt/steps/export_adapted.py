@@ -11,15 +11,15 @@ from urllib.parse import quote
 
 import numpy as np
 
+from pyadapt.adaptation.directory import AdaptationDir
+from pyadapt.decoding.job_tables import write_num_jobs
+from pyadapt.kaldi.model_dir import SYSTEM_FILES, copy_system
 from pyadapt.kaldi.model_file import write_gmms, write_model_file
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
+from pyadapt.runtime.console import log, progress
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log, progress
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.adaptation_dir import AdaptationDir
-from pyadapt.workflow.alignments import write_num_jobs
-from pyadapt.workflow.system import SYSTEM_FILES, copy_system
 
 
 @dataclass(frozen=True, kw_only=True)

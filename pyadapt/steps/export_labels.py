@@ -11,20 +11,20 @@ from pathlib import Path
 from typing import get_args
 from urllib.parse import quote
 
+from pyadapt.data.corpus import split_corpus
+from pyadapt.data.labels.columns import ctm_lines
+from pyadapt.data.labels.marks import Mark, Unit
+from pyadapt.data.labels.textgrid import textgrid_lines
+from pyadapt.decoding.alignment.time_marks import AlignmentMarks, read_frame_shift
+from pyadapt.decoding.job_tables import read_alignments
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_file import read_model_file
 from pyadapt.kaldi.recordings import read_segments
-from pyadapt.labels.columns import ctm_lines
-from pyadapt.labels.marks import Mark, Unit
-from pyadapt.labels.textgrid import textgrid_lines
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
 from pyadapt.steps._framework import StepOptions, argument, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
-from pyadapt.workflow.alignments import read_alignments
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.time_marks import AlignmentMarks, read_frame_shift
 
 Tiers = dict[str, list[Mark]]
 _TIERS = ("words", "phones")

@@ -6,11 +6,11 @@ utt2* files become custom fields, and CTM files keyed by recording become alignm
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.from_data_dir import read_utterances
-from pyadapt.corpora.to_lhotse import write_manifests
+from pyadapt.data.from_data_dir import read_utterances
+from pyadapt.data.to_lhotse import write_manifests
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.runtime.console import log
 from pyadapt.steps._framework import StepOptions, argument, step_output
-from pyadapt.support.console import log
 
 
 @dataclass(frozen=True, kw_only=True)

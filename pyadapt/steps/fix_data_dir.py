@@ -11,10 +11,10 @@ from pathlib import Path
 from pyadapt.kaldi.data_checks import speaker_order_objection
 from pyadapt.kaldi.data_dir import FOREIGN_SPACE, DataDir
 from pyadapt.kaldi.data_files import DataFiles, Key, key_of, read_tables, write_table
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import Table, read_table, split_fields
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import Table, read_table, split_fields
 
 # An utterance is of no use without these. Gaps in other files are the user's to fill.
 _ESSENTIAL = ("segments", "wav.scp", "text", "feats.scp", "cmvn.scp", "vad.scp", "utt2dur", "utt2num_frames")

@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.graph.grammar import grammar_fst, usable_ngrams
+from pyadapt.decoding.graph.grammar import grammar_fst, usable_ngrams
 from pyadapt.kaldi.arpa import read_arpa
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import RESERVED_WORDS, LangDir
 from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 _LANG_FILES = ("phones.txt", "words.txt", "topo", "L.fst", "L_disambig.fst", "oov.*", "phones/*")
 

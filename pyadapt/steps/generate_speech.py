@@ -8,15 +8,15 @@ Needs the extra 'demo'.
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pyadapt.corpora.lexicons import write_dictionary
-from pyadapt.corpora.synthetic import Script, draw_voices, speak_corpus
-from pyadapt.corpora.utterances import data_files
+from pyadapt.data.corpora.synthetic import Script, draw_voices, speak_corpus
+from pyadapt.data.lexicons import write_dictionary
+from pyadapt.data.utterances import data_files
 from pyadapt.kaldi.data_files import DATA_FILES
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.extras import import_extra
+from pyadapt.runtime.text import read_text
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.extras import import_extra
-from pyadapt.support.text import read_text
 
 _DIGITS = ["zero", "oh", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 

@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.decoding.lattice.ctm import ctm_lines, utterance_origins
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lattice_file import lattice_archives
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import argument, option, step_output
 from pyadapt.steps._scoring import LatticeOptions, decode_files
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.ctm import ctm_lines, utterance_origins
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,12 @@ The choice looks random, and is the same each time.
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.subsets import shuffled
+from pyadapt.data.subsets import shuffled
 from pyadapt.kaldi.data_dir import DataDir, invert
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,15 @@ A data directory is copied, with its relative paths made absolute.
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.audio_folder import read_audio_folder
-from pyadapt.corpora.from_lhotse import LhotseReader, find_manifests
-from pyadapt.corpora.utterances import data_files
+from pyadapt.data.audio_folder import read_audio_folder
+from pyadapt.data.from_lhotse import LhotseReader, find_manifests
+from pyadapt.data.utterances import data_files
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
 from pyadapt.kaldi.relocation import relocated
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 
 @dataclass(frozen=True, kw_only=True)

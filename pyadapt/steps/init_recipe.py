@@ -7,11 +7,11 @@ The options below become its defaults, and can be given to run.sh instead.
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.threads import available_cores
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
 from pyadapt.steps._recipes import write_recipe, write_steps
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.threads import available_cores
 
 _MOST_JOBS = 8
 

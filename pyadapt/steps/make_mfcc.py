@@ -7,17 +7,17 @@ conf/mfcc.conf, and removes cmvn.scp, which belonged to the old features.
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.features.mfcc import MFCC_SETTINGS, MfccConfig
+from pyadapt.data.extraction import ExtractionJob, extract_mfcc
+from pyadapt.data.mfcc import MfccConfig
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import write_table
-from pyadapt.kaldi.program_options import read_program_options
+from pyadapt.kaldi.program_options import MFCC_SETTINGS, read_program_options
 from pyadapt.kaldi.recordings import read_recordings
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
 from pyadapt.steps._archives import ArchiveOptions, keep_archive
 from pyadapt.steps._framework import JobOptions, option, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
-from pyadapt.workflow.extraction import ExtractionJob, extract_mfcc
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,17 +10,17 @@ from typing import Literal
 
 import numpy as np
 
+from pyadapt.data.labels.columns import ctm_lines
+from pyadapt.data.labels.marks import Mark, drop_frames, keep_one_frame, labelled_frames
+from pyadapt.data.labels.reader import read_labels
+from pyadapt.decoding.alignment.time_marks import read_frame_shift
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.labels.columns import ctm_lines
-from pyadapt.labels.marks import Mark, drop_frames, keep_one_frame, labelled_frames
-from pyadapt.labels.reader import read_labels
+from pyadapt.runtime.atomic import atomic_file
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import split_fields, write_lines
 from pyadapt.steps._framework import argument, option
 from pyadapt.steps._labels import LABELS_HELP, LabelOptions
-from pyadapt.support.atomic import atomic_file
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import split_fields, write_lines
-from pyadapt.workflow.time_marks import read_frame_shift
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from pyadapt.decoding.graph.from_dirs import decoding_graph, read_grammar
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.model.fst import Fst
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
 from pyadapt.steps._framework import Refusal, StepOptions, argument, option, step_output
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
-from pyadapt.workflow.graphs import decoding_graph, read_grammar
-from pyadapt.workflow.system import load_system
 
 # What decoding and scoring need of the lang directory.
 _KEPT = (

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from pyadapt.corpora.an4 import download_an4, prepare_an4
-from pyadapt.corpora.fsdd import download_fsdd, prepare_fsdd
-from pyadapt.corpora.timit import download_timit, prepare_timit
-from pyadapt.corpora.to_lhotse import write_manifests
+from pyadapt.data.corpora.an4 import download_an4, prepare_an4
+from pyadapt.data.corpora.fsdd import download_fsdd, prepare_fsdd
+from pyadapt.data.corpora.timit import download_timit, prepare_timit
+from pyadapt.data.to_lhotse import write_manifests
+from pyadapt.runtime.console import log
+from pyadapt.runtime.extras import import_extra
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log
-from pyadapt.support.extras import import_extra
 
 _CORPORA = {
     "an4": (download_an4, prepare_an4),

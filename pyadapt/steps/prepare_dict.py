@@ -6,13 +6,13 @@ With no lexicon, the units are the letters of the words in <data>, in any alphab
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.lexicons import SILENCE, SPOKEN_NOISE, Entry, read_lexicon, spell, write_dictionary
+from pyadapt.data.lexicons import SILENCE, SPOKEN_NOISE, Entry, read_lexicon, spell, write_dictionary
 from pyadapt.kaldi.arpa import read_arpa
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import RESERVED_WORDS
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 # With more, the script is not an alphabet, and most units would have too few examples.
 _MOST_LETTERS = 500

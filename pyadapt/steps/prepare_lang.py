@@ -9,18 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
-from pyadapt.graph.lexicon import LexiconCompiler, disambiguate
-from pyadapt.graph.topologies import standard_topology
-from pyadapt.graph.word_positions import mark_word_positions
+from pyadapt.decoding.graph.lexicon import LexiconCompiler, disambiguate
+from pyadapt.decoding.graph.topologies import standard_topology
+from pyadapt.decoding.graph.word_positions import mark_word_positions
 from pyadapt.kaldi.dict_dir import read_dictionary
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_writer import write_lang_tables
 from pyadapt.kaldi.symbols import read_symbols
 from pyadapt.kaldi.topology_file import write_topology_file
+from pyadapt.runtime import limits
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import Refusal, StepOptions, argument, option, step_output
-from pyadapt.support import limits
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,23 +7,23 @@ final.mat is the STC matrix, with no splicing. Decode with the CPDA model's own 
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pyadapt.features.cmvn import CmvnOptions, neutral_cmvn_stats
-from pyadapt.features.context import SpliceOptions
-from pyadapt.features.mfcc import MFCC_SETTINGS
-from pyadapt.features.pipeline import FeaturePipeline
-from pyadapt.kaldi.cpda_file import CPDA_FILE
+from pyadapt.data.corpus import split_corpus
+from pyadapt.data.projecting import archive_name, write_features
+from pyadapt.decoding.job_tables import ALIGNMENT_FILES, copy_alignments
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
+from pyadapt.kaldi.model_dir import SYSTEM_FILES, System, copy_system, load_system, write_pipeline
+from pyadapt.kaldi.program_options import MFCC_SETTINGS
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
+from pyadapt.kaldi.unit_projection_file import UNIT_PROJECTION_FILE
+from pyadapt.model.features.cmvn import CmvnOptions, neutral_cmvn_stats
+from pyadapt.model.features.context import SpliceOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._archives import ArchiveOptions, keep_archive
 from pyadapt.steps._framework import JobOptions, argument, step_output
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.alignments import ALIGNMENT_FILES, copy_alignments
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.projecting import archive_name, write_features
-from pyadapt.workflow.system import SYSTEM_FILES, System, copy_system, load_system, write_pipeline
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +41,7 @@ def run(options: Options) -> None:
     if len(set(paths)) < len(paths):
         raise PyadaptError("two of the arguments are one directory; name new directories for the output")
     system = load_system(options.cpda_dir)
-    if system.pipeline.cpda is None:
+    if system.pipeline.unit_projection is None:
         raise PyadaptError(
             f"{system.path}: is not a CPDA model, so there is nothing to project; give it to Kaldi as it is"
         )
@@ -75,7 +75,9 @@ def _write_data(options: Options, system: System) -> None:
 def _write_model(options: Options, system: System, directory: Path) -> None:
     with step_output(options, directory, replaces=(*SYSTEM_FILES, *ALIGNMENT_FILES)) as out:
         copy_system(
-            system.path, out.staged, [name for name in SYSTEM_FILES if name not in (CPDA_FILE, str(MFCC_SETTINGS))]
+            system.path,
+            out.staged,
+            [name for name in SYSTEM_FILES if name not in (UNIT_PROJECTION_FILE, str(MFCC_SETTINGS))],
         )
         # With no normalisation asked for, the model stays right even if the statistics are computed again.
         unspliced = FeaturePipeline(CmvnOptions(norm_means=False), SpliceOptions(0, 0), system.pipeline.matrix)

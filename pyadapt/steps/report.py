@@ -7,13 +7,13 @@ speech and by condition (utt2env), learning curves, fallbacks and aligned errors
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.runtime.atomic import atomic_file
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
 from pyadapt.scoring.report.experiment import read_experiment
 from pyadapt.scoring.report.page import report_page
 from pyadapt.steps._framework import StepOptions, argument, option
-from pyadapt.support.atomic import atomic_file
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +29,12 @@ def run(options: Options) -> None:
         raise PyadaptError(f"{root}: no such directory; name the one that holds the models, such as exp")
     experiment = read_experiment(root)
     if not (experiment.test_sets or experiment.adaptations or experiment.curves):
-        mend = (
+        fix = (
             f"run pyadapt score on {experiment.unscored[0]}"
             if experiment.unscored
             else "decode data that has a text file"
         )
-        raise PyadaptError(f"{root}: has no scored decode, adaptation or training to show; {mend}")
+        raise PyadaptError(f"{root}: has no scored decode, adaptation or training to show; {fix}")
     page = options.output or root / "report.html"
     with atomic_file(page) as temporary:
         write_lines(temporary, [report_page(root.resolve().name, experiment)])

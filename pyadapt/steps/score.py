@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from pyadapt.decoding.scores import SCORE_FILES, ScoringOptions, score_decode
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import Refusal, argument, option, step_output
 from pyadapt.steps._scoring import LatticeOptions, decode_files
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.scores import SCORE_FILES, ScoringOptions, score_decode
 
 
 @dataclass(frozen=True, kw_only=True)

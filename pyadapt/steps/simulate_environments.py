@@ -9,15 +9,15 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from pyadapt.corpora.environments import Environment, draw_environments
+from pyadapt.data.simulation.environments import Environment, draw_environments
+from pyadapt.data.simulation.jobs import Copy, SimulationJob, find_noises, write_copies
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
 from pyadapt.kaldi.recordings import read_recordings
+from pyadapt.runtime.arrays import seeded
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
-from pyadapt.support.arrays import seeded
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.simulation import Copy, SimulationJob, find_noises, write_copies
 
 _GENERATED_NOISES = 6
 

@@ -8,14 +8,14 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.corpora.durations import utterance_seconds
-from pyadapt.corpora.subsets import evenly_spaced, first_seconds, shuffled
+from pyadapt.data.durations import utterance_seconds
+from pyadapt.data.subsets import evenly_spaced, first_seconds, shuffled
 from pyadapt.kaldi.data_dir import DataDir, invert
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import parse_int, read_lines, split_fields
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import parse_int, read_lines, split_fields
 
 _UNCOUNTED = ("spk_list", "utt_list", "first_seconds", "after_seconds")
 _COUNTED = ("first", "last", "shortest", "per_spk", "speakers")

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from pyadapt.corpora.durations import utterance_seconds
-from pyadapt.features.audio import read_audio
+from pyadapt.data.audio import read_audio
+from pyadapt.data.durations import utterance_seconds
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.recordings import read_recordings
+from pyadapt.runtime.console import log, progress
 from pyadapt.steps._framework import StepOptions, argument
-from pyadapt.support.console import log, progress
-from pyadapt.train.sizing import model_sizes
+from pyadapt.training.sizing import model_sizes
 
 _HIGHEST_USEFUL_RATE = 16000
 

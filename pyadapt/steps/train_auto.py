@@ -6,14 +6,14 @@ tuning.tsv lists what was tried, with its gain in held-out log-likelihood per fr
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.adapt.auto import Auto
-from pyadapt.adapt.auto_training import candidates, train_auto
+from pyadapt.adaptation.cohort import gather_cohort, write_tuning
+from pyadapt.adaptation.priors import prior_path, write_prior
+from pyadapt.methods.auto.first_pass import train_first_pass_stack
+from pyadapt.methods.auto.stack import Auto
+from pyadapt.methods.auto.training import candidates, train_auto
+from pyadapt.runtime.console import log
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
-from pyadapt.support.console import log
-from pyadapt.workflow.cohort import gather_cohort, write_tuning
-from pyadapt.workflow.first_pass_stack import train_first_pass_stack
-from pyadapt.workflow.priors import prior_path, write_prior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from pyadapt.adapt.basis_fmllr import BasisFmllr
+from pyadapt.adaptation.priors import write_prior
+from pyadapt.methods.baselines.basis_fmllr import BasisFmllr
+from pyadapt.methods.baselines.basis_training import train_fmllr_basis
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
-from pyadapt.workflow.basis_training import train_fmllr_basis
-from pyadapt.workflow.priors import write_prior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,18 +7,18 @@ model directory, and a prior directory too. groups.tsv counts each group's speec
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pyadapt.adapt.essem import Essem
+from pyadapt.adaptation.priors import write_prior
+from pyadapt.decoding.job_tables import has_transforms
 from pyadapt.kaldi.data_dir import DataDir, invert
+from pyadapt.kaldi.model_dir import SYSTEM_FILES, copy_system
 from pyadapt.kaldi.model_file import write_model_file
+from pyadapt.methods.essem.estimator import Essem
+from pyadapt.methods.essem.group_models import cluster_groups, group_dir, train_group, write_group_index
+from pyadapt.methods.essem.training import EnsemblePlan, train_essem_prior
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.tsv import write_tsv
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.tsv import write_tsv
-from pyadapt.workflow.alignments import has_transforms
-from pyadapt.workflow.essem_training import EnsemblePlan, train_essem_prior
-from pyadapt.workflow.group_models import cluster_groups, group_dir, train_group, write_group_index
-from pyadapt.workflow.priors import write_prior
-from pyadapt.workflow.system import SYSTEM_FILES, copy_system
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,15 +7,15 @@ it, and project_feats.sh writes its features for Kaldi. ascent.tsv and ascent_*.
 from dataclasses import dataclass, fields
 from typing import ClassVar, TypeVar
 
-from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.projection.embedding import EmbeddingPlan, Method, Start
+from pyadapt.methods.cpda.embedding import EmbeddingKind, EmbeddingPlan, Start
+from pyadapt.methods.cpda.training import ASCENT_FILES, Classes, CpdaTrainer, SamplePlan
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.steps._training import ProjectionOptions
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.training import TRAINING_FILES
-from pyadapt.workflow.training_cpda import ASCENT_FILES, Classes, CpdaTrainer, SamplePlan
+from pyadapt.training.viterbi import TRAINING_FILES
 
 Plan = TypeVar("Plan", EmbeddingPlan, SamplePlan)
 
@@ -28,7 +28,7 @@ class Options(ProjectionOptions):
         "use_lda_mat": Refusal("this step estimates its projection; train_lda_mllt.sh takes a given one"),
     }
 
-    method: Method = option(EmbeddingPlan.method, "the projection")
+    method: EmbeddingKind = option(EmbeddingPlan.method, "the projection")
     classes: Classes = option(SamplePlan.classes, "the HMM states that are the classes")
     use_silence: bool = option(SamplePlan.use_silence, "put silence frames in the graphs too")
     max_frames: int = option(SamplePlan.max_frames, "of more frames, sample about this many for the graphs", low=1)

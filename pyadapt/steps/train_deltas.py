@@ -7,13 +7,13 @@ it stops where a split gains little, and leaves that are alike are tied.
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pyadapt.features.context import DeltaOptions
-from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.program_options import parse_program_options
+from pyadapt.model.features.context import DeltaOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.steps._training import NormalizationOptions, TreeTrainingOptions
-from pyadapt.workflow.training import TRAINING_FILES, Trainer
+from pyadapt.training.viterbi import TRAINING_FILES, Trainer
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,12 +7,12 @@ environments.tsv lists what each space holds.
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.adapt.essem import Essem
+from pyadapt.adaptation.priors import write_prior
+from pyadapt.methods.essem.estimator import Essem
+from pyadapt.methods.essem.training import EnsemblePlan, train_essem_prior
+from pyadapt.runtime.tsv import write_tsv
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
-from pyadapt.support.tsv import write_tsv
-from pyadapt.workflow.essem_training import EnsemblePlan, train_essem_prior
-from pyadapt.workflow.priors import write_prior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,14 +6,14 @@ A setting that is not given is chosen by adapting to held-out training speakers.
 from dataclasses import dataclass
 from typing import Literal
 
-from pyadapt.adapt.kemllr import Emllr, Kemllr
-from pyadapt.adapt.kemllr_training import KemllrTrainer
+from pyadapt.adaptation.cohort import gather_cohort, write_tuning
+from pyadapt.adaptation.priors import write_prior
+from pyadapt.methods.kemllr.estimator import Emllr, Kemllr
+from pyadapt.methods.kemllr.training import KemllrTrainer
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import option, step_output
 from pyadapt.steps._priors import PriorOptions, open_training_data
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.cohort import gather_cohort, write_tuning
-from pyadapt.workflow.priors import write_prior
 
 _TUNED = ("kernel_width", "eigenmatrices", "prior_weight", "interpolation")
 

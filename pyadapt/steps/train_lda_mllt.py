@@ -9,14 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from pyadapt.features.pipeline import FeaturePipeline
 from pyadapt.kaldi.files import read_array
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.steps._training import ProjectionOptions
-from pyadapt.support.errors import PyadaptError
-from pyadapt.workflow.training import TRAINING_FILES
-from pyadapt.workflow.training_mllt import MlltTrainer
+from pyadapt.training.lda_mllt import MlltTrainer
+from pyadapt.training.viterbi import TRAINING_FILES
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,14 +6,14 @@ The smoothing is interpolated Kneser-Ney. Every word of the lexicon gets some pr
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.graph.ngram import estimate_ngrams
+from pyadapt.decoding.graph.ngram import estimate_ngrams
 from pyadapt.kaldi.arpa import write_arpa
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.runtime.atomic import atomic_file
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import read_table, split_fields
 from pyadapt.steps._framework import StepOptions, argument, option
-from pyadapt.support.atomic import atomic_file
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import read_table, split_fields
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,18 +7,18 @@ loss.tsv has the loss after each epoch.
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from pyadapt.adaptation.aligned_data import AlignedData
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.job_tables import ALIGNMENT_FILES, copy_alignments
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import SYSTEM_FILES, copy_system
 from pyadapt.kaldi.model_file import write_model_file
+from pyadapt.methods.mcelr.model_training import MceSchedule, train_means
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.tsv import write_tsv
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
 from pyadapt.steps._rivals import RivalOptions
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.tsv import write_tsv
-from pyadapt.workflow.adaptation_setup import AlignedData
-from pyadapt.workflow.alignments import ALIGNMENT_FILES, copy_alignments
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.mce_training import MceSchedule, train_means
-from pyadapt.workflow.system import SYSTEM_FILES, copy_system
 
 
 @dataclass(frozen=True, kw_only=True)

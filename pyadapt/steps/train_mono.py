@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
-from pyadapt.features.context import DeltaOptions
-from pyadapt.features.pipeline import FeaturePipeline
+from pyadapt.data.corpus import split_corpus
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.program_options import parse_program_options
+from pyadapt.model.features.context import DeltaOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.steps._alignment import CAREFUL, AlignmentOptions
 from pyadapt.steps._framework import Refusal, argument, option, step_output
 from pyadapt.steps._training import STAGE_HELP, NormalizationOptions
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.training import TRAINING_FILES, Realignment, Trainer
-from pyadapt.workflow.training_loop import Schedule
+from pyadapt.training.loop import Schedule
+from pyadapt.training.viterbi import TRAINING_FILES, Realignment, Trainer
 
 
 @dataclass(frozen=True, kw_only=True)

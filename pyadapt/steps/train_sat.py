@@ -11,9 +11,9 @@ from typing import ClassVar
 from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.steps._training import TreeTrainingOptions
-from pyadapt.train.fmllr import FmllrForm
-from pyadapt.workflow.training import TRAINING_FILES
-from pyadapt.workflow.training_sat import SatTrainer
+from pyadapt.training.fmllr import FmllrForm
+from pyadapt.training.sat import SatTrainer
+from pyadapt.training.viterbi import TRAINING_FILES
 
 _TREE_PROGRAMS = Refusal("the tree is set by --context-opts, --cluster-thresh and the lang directory")
 

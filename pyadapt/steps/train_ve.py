@@ -8,11 +8,11 @@ Utterances with and without marks can be mixed. label_problems.tsv lists the mar
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyadapt.methods.virtual_evidence.curve_files import read_curves
+from pyadapt.methods.virtual_evidence.score_curves import Curve, Curves
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import argument, option, step_output
 from pyadapt.steps._virtual_evidence import VE_FILES, VeOptions, VeTraining
-from pyadapt.support.errors import PyadaptError
-from pyadapt.train.score_curves import Curve, Curves
-from pyadapt.workflow.curve_files import read_curves
 
 
 @dataclass(frozen=True, kw_only=True)

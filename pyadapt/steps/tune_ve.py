@@ -12,22 +12,22 @@ from pathlib import Path
 from shlex import quote
 from typing import Literal
 
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.graph.from_dirs import read_grammar
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.methods.virtual_evidence.curve_files import write_curves
+from pyadapt.methods.virtual_evidence.curve_search import CurveRanges, search_complex, search_grid
+from pyadapt.methods.virtual_evidence.score_curves import Curve, Curves
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import write_lines
+from pyadapt.runtime.tsv import write_tsv
+from pyadapt.runtime.workspace import Workspace
 from pyadapt.scoring.results import read_results
 from pyadapt.steps import decode, mkgraph
 from pyadapt.steps._framework import argument, option, step_output
 from pyadapt.steps._virtual_evidence import VE_FILES, VeOptions, VeTraining, nested_workspace
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import write_lines
-from pyadapt.support.tsv import write_tsv
-from pyadapt.support.workspace import Workspace
-from pyadapt.train.curve_search import CurveRanges, search_complex, search_grid
-from pyadapt.train.score_curves import Curve, Curves
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.curve_files import write_curves
-from pyadapt.workflow.graphs import read_grammar
 
 
 @dataclass(frozen=True, kw_only=True)

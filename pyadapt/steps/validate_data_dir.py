@@ -9,9 +9,9 @@ from pathlib import Path
 from pyadapt.kaldi.data_checks import check_data, kaldi_objections, speaker_order_objection
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import read_tables
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, option
-from pyadapt.support.console import log, some
-from pyadapt.support.errors import PyadaptError
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +26,13 @@ class Options(StepOptions):
 
 def run(options: Options) -> None:
     data = DataDir(options.data)
-    for name, waived, mend in (
+    for name, waived, fix in (
         ("text", options.no_text, "add it, or give --no-text"),
         ("wav.scp", options.no_wav, "add it, or give --no-wav"),
         ("feats.scp", options.no_feats, "run make_mfcc.sh, or give --no-feats"),
     ):
         if not (waived or data.has(name)):
-            raise PyadaptError(f"{data.path / name}: no such file; {mend}")
+            raise PyadaptError(f"{data.path / name}: no such file; {fix}")
     tables = read_tables(data.path)
     check_data(data, tables)
     objections = list(kaldi_objections(data, tables))

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from local.download_noise import download_noises
-from local.mix_noise import Mixer, at_minus_5_db, describe, read_rows
-from local.noise_table import noise_table
-from pyadapt.features.audio import read_audio, write_audio
+from local.noise.download import download_noises
+from local.noise.mix import Mixer, at_minus_5_db, describe, read_rows
+from local.noise.table import noise_table
+from pyadapt.data.audio import read_audio, write_audio
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.runtime.errors import PyadaptError
 from pyadapt.scoring.results import Result, Results
 from pyadapt.scoring.wer import Errors
-from pyadapt.support.errors import PyadaptError
 from tests.support import REPOSITORY
 
 LISTS = REPOSITORY / "egs/an4_noisy/protocol"

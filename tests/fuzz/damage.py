@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime.errors import PyadaptError
 
 SPARE_BYTES = 2**30
 SECONDS_A_CASE = 60  # of wall time, with room to compile a kernel on a busy machine

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from pyadapt.support.jobs.local import LocalLauncher
+from pyadapt.runtime.jobs.local import LocalLauncher
 
 SCALE = int(os.environ.get("PYADAPT_FUZZ_SCALE", "1"))
 

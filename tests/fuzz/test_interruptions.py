@@ -14,7 +14,7 @@ import pytest
 
 from pyadapt.cli import main
 from tests.fuzz.recipe import SCALE, STEPS, command, jobs_in_this_process
-from tests.jobs.scenarios import wait_until
+from tests.runtime.jobs.scenarios import wait_until
 from tests.support import failing_step, step
 
 FORK = multiprocessing.get_context("fork")

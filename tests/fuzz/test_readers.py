@@ -12,13 +12,17 @@ from random import Random
 import numpy as np
 import pytest
 
-from pyadapt.graph.hclg import build_hclg
-from pyadapt.graph.training import TrainingGraphCompiler
+from pyadapt.decoding.alignment.viterbi import AlignOptions, ViterbiAligner
+from pyadapt.decoding.graph.hclg import build_hclg
+from pyadapt.decoding.graph.training import TrainingGraphCompiler
+from pyadapt.decoding.jobs import load_decoder
+from pyadapt.decoding.lattice.determinize import determinize
+from pyadapt.decoding.lattice.paths import best_path, nbest, posteriors
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.fst_file import read_fst, write_fst
 from pyadapt.kaldi.lattice_file import read_lattice, write_lattice
 from pyadapt.kaldi.model_file import read_model_file, write_model_file
-from pyadapt.kaldi.posterior_file import read_posterior, write_posterior
-from pyadapt.kaldi.stats_file import Accumulators, read_stats_file, write_stats_file
+from pyadapt.kaldi.stats_file import Accumulators
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer, read_archive, read_int_vector, read_matrix, write_int_vector
 from pyadapt.kaldi.tree_file import read_tree_file, write_tree_file
@@ -26,15 +30,12 @@ from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.fst import FstBuilder
 from pyadapt.model.stats import GmmStats
 from pyadapt.model.transitions import Transitions
-from pyadapt.search.align import Aligner, AlignOptions
-from pyadapt.search.decoder import SearchOptions
-from pyadapt.search.determinize import determinize
-from pyadapt.search.lattices import best_path, nbest, posteriors
-from pyadapt.support.stored import read_stored, write_stored
-from pyadapt.workflow.decoding import load_decoder
+from pyadapt.runtime.stored import read_stored, write_stored
+from tests.decoding.test_lattices import trellis
 from tests.fuzz.damage import assert_only_clean_refusals, damaged_bytes, outcomes
 from tests.fuzz.recipe import SCALE
-from tests.search.test_lattices import trellis
+from tests.kaldi.posterior_file import read_posterior, write_posterior
+from tests.kaldi.stats_file import read_stats_file, write_stats_file
 from tests.tiny_system import TinySystem, lexicon_fst
 
 TINY = TinySystem("skips and returns")
@@ -67,7 +68,7 @@ def decode(directory, model):
 
 def align(lexicon, tree, model):
     if compiled := TrainingGraphCompiler(lexicon, tree, model.transitions).compile(np.int32([2, 1])):
-        Aligner(model.transitions, AlignOptions()).align(
+        ViterbiAligner(model.transitions, AlignOptions()).align(
             model.gmms, compiled, np.resize(FEATURES, (20, model.gmms.dim))
         )
 

@@ -7,8 +7,8 @@ from random import Random
 import pytest
 
 from pyadapt.cli import run_step
-from pyadapt.kaldi.cpda_file import CPDA_FILE
-from pyadapt.support.stored import read_stored, write_stored
+from pyadapt.kaldi.unit_projection_file import UNIT_PROJECTION_FILE
+from pyadapt.runtime.stored import read_stored, write_stored
 from tests.fuzz.damage import assert_only_clean_refusals, damaged_contents, outcomes
 from tests.fuzz.recipe import SCALE, STEPS, jobs_in_this_process
 
@@ -22,7 +22,7 @@ FILES = {
     "kemllr/kemllr.npz": ("train-kemllr", ADAPT.format("kemllr")),
     "essem/essem.npz": ("train-essem", ADAPT.format("essem")),
     "auto/auto.npz": ("train-auto", ADAPT.format("auto")),
-    f"cpda/{CPDA_FILE}": ("train-cpda", "project-feats --nj 1 cpda test out"),
+    f"cpda/{UNIT_PROJECTION_FILE}": ("train-cpda", "project-feats --nj 1 cpda test out"),
 }
 
 

@@ -4,13 +4,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pyadapt.decoding.lattice.determinize import determinize
+from pyadapt.decoding.lattice.paths import nbest
 from pyadapt.kaldi.lattice_file import lattice_archives, read_lattice, write_lattice
-from pyadapt.kaldi.posterior_file import read_posterior, write_posterior
 from pyadapt.kaldi.tables import archive_writer, read_archive
-from pyadapt.search.determinize import determinize
-from pyadapt.search.lattices import nbest
-from pyadapt.support.errors import PyadaptError
-from tests.search.test_lattices import paths_of, trellis
+from pyadapt.runtime.errors import PyadaptError
+from tests.decoding.test_lattices import paths_of, trellis
+from tests.kaldi.posterior_file import read_posterior, write_posterior
 
 
 def rewritten(path, entries, write, read, binary=True):

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pyadapt.kaldi.model_file import read_gmms, read_model_file, write_model_file
-from pyadapt.kaldi.stats_file import read_stats_file, write_stats_file
 from pyadapt.kaldi.tables import read_archive
 from pyadapt.kaldi.topology_file import read_topology_file, write_topology_file
 from pyadapt.kaldi.tree_file import read_tree_file, write_tree_file
@@ -13,8 +12,9 @@ from pyadapt.model.gmm import Gmms
 from pyadapt.model.topology import NO_PDF, HmmState, Topology
 from pyadapt.model.transitions import Transitions
 from pyadapt.model.tree import PDF_CLASS_KEY, TreeBuilder
-from pyadapt.support.arrays import offsets_of
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime.arrays import offsets_of
+from pyadapt.runtime.errors import PyadaptError
+from tests.kaldi.stats_file import read_stats_file, write_stats_file
 
 FORMATS = {
     "exp/mono/final.mdl": (read_model_file, write_model_file),

@@ -21,7 +21,7 @@ from pyadapt.kaldi.tables import (
     read_matrix_entry,
     write_int_vector,
 )
-from pyadapt.support.errors import PyadaptError
+from pyadapt.runtime.errors import PyadaptError
 
 MATRIX = np.arange(60, dtype=np.float32).reshape(20, 3)
 

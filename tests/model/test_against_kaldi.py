@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from pyadapt.kaldi.model_file import read_model_file
-from pyadapt.kaldi.stats_file import read_stats_file
 from pyadapt.kaldi.tables import read_archive, read_int_vector, read_matrix
 from pyadapt.kaldi.tree_file import read_tree_file
 from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import GmmStats
 from pyadapt.model.transitions import Transitions
+from tests.kaldi.stats_file import read_stats_file
 
 
 @pytest.fixture(scope="module")

@@ -6,12 +6,12 @@ import subprocess
 import numpy as np
 import pytest
 
+from pyadapt.adaptation.directory import AdaptationDir
 from pyadapt.kaldi.model_file import read_gmms, read_model_file
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer, read_archive, read_matrix, read_matrix_entry
-from pyadapt.support.text import read_table
-from pyadapt.support.tsv import read_tsv
-from pyadapt.workflow.adaptation_dir import AdaptationDir
+from pyadapt.runtime.text import read_table
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
 SEARCH = ("--acwt", 0.0667, "--lattices", "false", "--nj", 1)

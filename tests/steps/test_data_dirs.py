@@ -2,7 +2,7 @@
 
 import pytest
 
-from pyadapt.support.text import read_table
+from pyadapt.runtime.text import read_table
 from tests.support import failing_step, step
 
 CLEAN = {

@@ -2,7 +2,7 @@ import pytest
 
 from pyadapt.kaldi.fst_file import read_fst
 from pyadapt.kaldi.lang_dir import LangDir
-from tests.graph.paths import assert_equivalent, write_dictionary
+from tests.decoding.graph.paths import assert_equivalent, write_dictionary
 from tests.support import failing_step, step
 
 ARPA = """\\data\\

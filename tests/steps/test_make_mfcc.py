@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pyadapt.features.audio import resample, write_audio
+from pyadapt.data.audio import resample, write_audio
 from pyadapt.kaldi.tables import read_matrix_entry
-from pyadapt.support.text import read_table, write_lines
+from pyadapt.runtime.text import read_table, write_lines
 from tests.support import failing_step, step
 
 SECONDS = np.arange(16000) / 16000

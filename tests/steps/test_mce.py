@@ -4,17 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from pyadapt.adaptation.directory import AdaptationDir
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DataFiles
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.runtime.tsv import read_tsv
 from pyadapt.scoring.results import read_results
-from pyadapt.search.decoder import SearchOptions
-from pyadapt.support.tsv import read_tsv
-from pyadapt.train.mce import Criterion, NoContest
-from pyadapt.workflow.adaptation_dir import AdaptationDir
-from pyadapt.workflow.contests import ContestFinder, RivalPlan
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import load_system
+from pyadapt.training.discriminative.mce import Criterion, NoRivals
+from pyadapt.training.discriminative.rivals import RivalFinder, RivalPlan
 from tests.support import failing_step, step
 
 KALDIS_LATTICES = "exp/mono/decode"
@@ -113,15 +113,17 @@ def test_a_transcript_costs_the_same_whether_or_not_the_lattice_has_it(reference
         replace(wide, search=SearchOptions(lattice_beam=0)),
         replace(wide, graph_dir=None, lat_dir=reference / KALDIS_LATTICES),
     )
-    finders, compared = [ContestFinder(plan, lang, system, 1) for plan in plans], 0
+    finders, compared = [RivalFinder(plan, lang, system, 1) for plan in plans], 0
     for utt, features in corpus.features(system.pipeline):
         try:
-            contests = [find(utt, corpus.transcripts[utt], gmms, features) for find in finders]
-        except NoContest:  # the best path is right
+            utterances = [find(utt, corpus.transcripts[utt], gmms, features) for find in finders]
+        except NoRivals:  # the best path is right
             continue
         compared += 1
-        assert Criterion().measure(contests[1], gmms, gmms.scaled_means) > -1e-3
-        assert [each.transcript_cost for each in contests] == pytest.approx([contests[0].transcript_cost] * 3, abs=0.8)
+        assert Criterion().measure(utterances[1], gmms, gmms.scaled_means) > -1e-3
+        assert [each.transcript_cost for each in utterances] == pytest.approx(
+            [utterances[0].transcript_cost] * 3, abs=0.8
+        )
     assert compared >= 2
 
 

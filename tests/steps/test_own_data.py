@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
-from pyadapt.corpora.lexicons import spell
-from pyadapt.features.audio import read_audio, write_audio
+from pyadapt.data.audio import read_audio, write_audio
+from pyadapt.data.lexicons import spell
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.support.text import read_table, write_lines
-from pyadapt.train.sizing import model_sizes
+from pyadapt.runtime.text import read_table, write_lines
+from pyadapt.training.sizing import model_sizes
 from tests.support import failing_step, step
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from pyadapt.kaldi.fst_file import read_fst
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.support.errors import PyadaptError
-from tests.graph.paths import DICTIONARY, assert_equivalent, readings, write_dictionary
+from pyadapt.runtime.errors import PyadaptError
+from tests.decoding.graph.paths import DICTIONARY, assert_equivalent, readings, write_dictionary
 from tests.support import failing_step, step
 
 SILENCE_BY_WORD = {

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from pyadapt.support.tsv import write_tsv
+from pyadapt.runtime.tsv import write_tsv
 from tests.steps.test_score import scored
 from tests.support import failing_step, step
 
@@ -25,7 +25,7 @@ PROBE = """<script>onload = () => {
 
 @pytest.fixture(scope="module")
 def exp(tmp_path_factory):
-    """Two folds. Adaptation mends two errors of each speaker but the last, to whom it adds one."""
+    """Two folds. Adaptation fixes two errors of each speaker but the last, to whom it adds one."""
     root = tmp_path_factory.mktemp("report") / "exp"
     for fold, speakers in enumerate((["ann", "bob"], ["çağla", MARKUP])):
         text = {f"{speaker}-1": f"one two {MARKUP} 四" for speaker in speakers}

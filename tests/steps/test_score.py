@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pyadapt.support.tsv import read_tsv
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
 

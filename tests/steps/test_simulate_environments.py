@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pyadapt.features.audio import read_audio, write_audio
+from pyadapt.data.audio import read_audio, write_audio
 from pyadapt.kaldi.data_dir import DataDir
 from tests.support import failing_step, step
 

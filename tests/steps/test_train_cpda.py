@@ -4,13 +4,13 @@ import subprocess
 import numpy as np
 import pytest
 
+from pyadapt.data.corpus import split_corpus
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.files import read_array
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.tsv import read_tsv
 from pyadapt.scoring.results import read_results
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.tsv import read_tsv
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import load_system
 from tests.support import failing_step, step
 
 SHORT = "--num-iters", 6, "--max-iter-inc", 4, "--realign-iters", "", "--mllt-iters", 2

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.support.text import write_lines
-from pyadapt.support.tsv import read_tsv
+from pyadapt.runtime.text import write_lines
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
 

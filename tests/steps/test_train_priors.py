@@ -2,8 +2,8 @@
 
 import pytest
 
-from pyadapt.support.stored import read_stored
-from pyadapt.support.tsv import read_tsv
+from pyadapt.runtime.stored import read_stored
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
 FIXED = ("--kernel-width", 0.3, "--prior-weight", 3, "--interpolation", 0.9, "--eigenmatrices", 3)

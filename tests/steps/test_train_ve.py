@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
+from pyadapt.data.labels.reader import read_labels
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.labels.reader import read_labels
-from pyadapt.support.tsv import read_tsv
-from pyadapt.workflow.system import load_system
+from pyadapt.kaldi.model_dir import load_system
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
 QUICK = ("--nj", 1, "--gaussians", 150, "--max-iter-inc", 2, "--num-iters", 4)

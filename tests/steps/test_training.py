@@ -6,22 +6,22 @@ import numpy as np
 import pytest
 
 from benchmarks.recipe import Recipe
+from pyadapt.data.corpus import split_corpus
+from pyadapt.decoding.job_tables import read_alignments, read_job_tables, read_transforms
 from pyadapt.kaldi.data_dir import DataDir, read_transcripts
 from pyadapt.kaldi.files import read_array, write_object
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer, read_int_vector, read_matrix
 from pyadapt.kaldi.topology_file import write_topology
 from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import scored_gaussian_posterior
 from pyadapt.model.topology import Topology
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.workspace import Workspace
 from pyadapt.scoring.wer import count_errors
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.workspace import Workspace
-from pyadapt.train.fmllr import log_determinant
-from pyadapt.workflow.alignments import read_alignments, read_job_tables, read_transforms
-from pyadapt.workflow.corpus import split_corpus
-from pyadapt.workflow.system import load_system
+from pyadapt.training.fmllr import log_determinant
 from tests.support import failing_step, step
 from tests.tiny_system import HMMS
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
-from pyadapt.support.text import write_lines
+from pyadapt.runtime.text import write_lines
 from tests.support import step
 
 CENTRES = {"SIL": (0, 0), "a": (6, 0), "b": (0, 6)}

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pyadapt.kaldi.cpda_file import read_cpda
+from pyadapt.kaldi.model_dir import load_system
 from pyadapt.kaldi.model_file import read_gmms
 from pyadapt.kaldi.tables import read_archive, read_matrix
-from pyadapt.support.tsv import read_tsv
-from pyadapt.workflow.group_models import load_groups
-from pyadapt.workflow.system import load_system
+from pyadapt.kaldi.unit_projection_file import read_unit_projection
+from pyadapt.methods.essem.group_models import load_groups
+from pyadapt.runtime.tsv import read_tsv
 from tests.support import step
 
 PRIORS = ("basis-fmllr", "kemllr", "essem", "eigenvoices")
@@ -48,4 +48,4 @@ def test_auto_keeps_its_stages(tmp_path):
 
 def test_groups_and_projections_still_open():
     assert list(load_groups(load_system(Path("groups")))) == ["cluster1", "cluster2"]
-    assert [matrix.shape for matrix in read_cpda(Path("cpda"))] == [(3, 18), (3, 3)]
+    assert [matrix.shape for matrix in read_unit_projection(Path("cpda"))] == [(3, 18), (3, 3)]

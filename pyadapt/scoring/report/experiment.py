@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pyadapt.runtime.text import parse_float
+from pyadapt.runtime.tsv import read_tsv
 from pyadapt.scoring.results import PER_UTTERANCE, Results, read_results
-from pyadapt.support.text import parse_float
-from pyadapt.support.tsv import read_tsv
 
 _ADAPTATION_REPORT = "report.tsv"
 _CURVES = {"progress.tsv": ("iteration", "log_likelihood"), "loss.tsv": ("epoch", "loss")}

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from importlib.resources import files
 
+from pyadapt.runtime.console import some
 from pyadapt.scoring.bootstrap import Interval
 from pyadapt.scoring.comparison import by_group
 from pyadapt.scoring.report.experiment import Decode, Experiment, before_and_after, natural_order
 from pyadapt.scoring.report.markup import Html, chart, folded, join, note, table, tag
 from pyadapt.scoring.results import Result, Results
 from pyadapt.scoring.wer import GAP, align_words
-from pyadapt.support.console import some
 
 _MOST_LINES = 7  # in one chart
 _MOST_UTTERANCES = 25

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from types import ModuleType
 
-from pyadapt.steps._framework.fields import JobOptions, Refusal, StepOptions, argument, option
+from pyadapt.runtime.console import log_to_console
+from pyadapt.runtime.options import JobOptions, Refusal, StepOptions, argument, option
+from pyadapt.runtime.text import legacy_encoding
 from pyadapt.steps._framework.help import help_text, step_name
 from pyadapt.steps._framework.output import step_output
 from pyadapt.steps._framework.parser import parse_options
-from pyadapt.support.console import log_to_console
-from pyadapt.support.text import legacy_encoding
 
 __all__ = ["JobOptions", "Refusal", "StepOptions", "argument", "execute", "option", "step_output"]
 

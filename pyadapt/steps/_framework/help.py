@@ -5,7 +5,7 @@ import textwrap
 from types import ModuleType
 from typing import Any, Literal, get_args, get_origin
 
-from pyadapt.steps._framework.fields import dashed, declared
+from pyadapt.runtime.options import dashed, declared
 
 
 def step_name(step: ModuleType) -> str:
@@ -21,7 +21,7 @@ def usage(step: ModuleType) -> str:
 
 
 def shown_default(field: dataclasses.Field[Any]) -> str:
-    value = field.default
+    value = field.metadata.get("like", field).default
     if value is None or value is dataclasses.MISSING:
         return ""
     if isinstance(value, tuple):
@@ -30,7 +30,8 @@ def shown_default(field: dataclasses.Field[Any]) -> str:
 
 
 def meaning(field: dataclasses.Field[Any]) -> str:
-    choices = get_args(field.type) if get_origin(field.type) is Literal else ()
+    kind = field.metadata.get("like", field).type
+    choices = get_args(kind) if get_origin(kind) is Literal else ()
     return field.metadata["help"] + (f"; one of {', '.join(choices)}" if choices else "")
 
 

@@ -8,10 +8,10 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import pyadapt
-from pyadapt.steps._framework.fields import StepOptions
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import read_table
-from pyadapt.support.workspace import Workspace, open_workspace
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.options import StepOptions
+from pyadapt.runtime.text import read_table
+from pyadapt.runtime.workspace import Workspace, open_workspace
 
 _NO_EFFECT_ON_RESULTS = ("cmd", "stage")
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from types import ModuleType, NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
-from pyadapt.steps._framework.fields import StepOptions, dashed, declared
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.options import StepOptions, dashed, declared
+from pyadapt.runtime.text import legacy_encoding, parse_float, parse_int, read_lines
 from pyadapt.steps._framework.help import step_name, usage
-from pyadapt.support.console import log
-from pyadapt.support.errors import PyadaptError
-from pyadapt.support.text import legacy_encoding, parse_float, parse_int, read_lines
 
 
 def parse_options(step: ModuleType, arguments: Sequence[str]) -> StepOptions:
@@ -34,8 +34,8 @@ def parse_options(step: ModuleType, arguments: Sequence[str]) -> StepOptions:
             values[name] = _checked(fields[name], value, where)
         elif name not in step.Options.refused:
             close = difflib.get_close_matches(name, fields, 1)
-            mend = f"did you mean --{dashed(close[0])}?" if close else f"see pyadapt {step_name(step)} --help"
-            raise PyadaptError(f"{where}: this step has no such option; {mend}")
+            fix = f"did you mean --{dashed(close[0])}?" if close else f"see pyadapt {step_name(step)} --help"
+            raise PyadaptError(f"{where}: this step has no such option; {fix}")
         elif value.strip() != step.Options.refused[name].default:
             raise PyadaptError(f"{where}: is not supported ({step.Options.refused[name].reason}); leave it out")
     _use_encoding(values.get("encoding"))

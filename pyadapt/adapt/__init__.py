@@ -1,1 +1,0 @@
-"""Estimators that adapt a model to a speaker or an environment."""

@@ -1,0 +1,1 @@
+"""What users bring: audio, features, transcripts, lexicons, time marks and corpora."""

@@ -1,0 +1,1 @@
+"""Speech in simulated noise and channels."""

@@ -1,0 +1,1 @@
+"""Graphs, Gaussian scoring, alignment, beam search and lattices."""

@@ -1,0 +1,1 @@
+"""Beam search through a decoding graph."""

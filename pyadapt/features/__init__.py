@@ -1,1 +1,0 @@
-"""From audio to the vectors that a model scores."""

@@ -1,0 +1,1 @@
+"""One folder for each method. Nothing below this package imports one."""

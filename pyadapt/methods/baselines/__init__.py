@@ -1,0 +1,20 @@
+"""The established methods, which the five are measured against and which `auto` stacks.
+
+map.py             MAP of the means (Gauvain and Lee 1994)
+mllr.py            MLLR of the means with a regression tree (Leggetter and Woodland 1995)
+fmllr.py           fMLLR (Gales 1998), whose estimate SAT shares in `training/fmllr.py`
+basis_fmllr.py     basis fMLLR (Povey and Yao 2012); basis_training.py learns the basis
+fmaplr.py          fMLLR under a learnt prior (after Lei, Hamaker and He 2006)
+eigenvoices.py     eigenvoices (Kuhn et al. 2000), with regression and MAP in the same solve
+"""
+
+METHODS = {
+    "basis-fmllr": "basis_fmllr:BasisFmllr",
+    "eigenvoices": "eigenvoices:Eigenvoices",
+    "fmaplr": "fmaplr:Fmaplr",
+    "fmllr": "fmllr:Fmllr",
+    "map": "map:Map",
+    "mllr": "mllr:Mllr",
+}
+# What brings a new speaker into the space of a SAT model, best first. The last needs no prior.
+NORMALISERS = ("fmaplr", "basis-fmllr", "fmllr")

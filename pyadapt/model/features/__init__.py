@@ -1,0 +1,1 @@
+"""From stored cepstra to the vectors that a model scores."""

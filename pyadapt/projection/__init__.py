@@ -1,1 +1,0 @@
-"""Feature projections: LDA, MLLT and the neighbour-graph methods."""

@@ -1,1 +1,0 @@
-"""Viterbi, forward-backward, beam search and lattices."""

@@ -1,0 +1,1 @@
+"""Criteria that set a transcript against its competing hypotheses."""
