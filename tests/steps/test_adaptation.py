@@ -243,14 +243,13 @@ def test_silence_weight_changes_the_estimate(adapt):
     assert np.abs(none.adapted("fcaw").gmms.means - means)[silence].max() < 1e-4
 
 
-def test_kaldi_decodes_an_export_as_we_do(adapt, decode, reference, kaldi_root, tmp_path):
+def test_kaldi_decodes_an_export_as_we_do(adapt, decode, reference, kaldi_programs, tmp_path):
     data, model, out = reference / "data/test", reference / "exp/tri3", tmp_path / "out"
     adapted = adapt("--method", "mllr", model="tri3", data=data)
     step("export-adapted", adapted, out)
     ours = decode("decode", "--adapt-dir", adapted, model="tri3", data=data) / "hyp.txt"
     # Words come from the lattices, as in Kaldi's scoring: its decoder breaks ties between homophones another way.
-    programs = kaldi_root / "src"
-    script = f"""set -o pipefail; PATH={programs}/featbin:{programs}/gmmbin:{programs}/latbin:$PATH
+    script = f"""set -o pipefail
         apply-cmvn --utt2spk=ark:{data}/utt2spk scp:{data}/cmvn.scp scp:{data}/feats.scp ark:- |
         splice-feats $(cat {out}/splice_opts) ark:- ark:- | transform-feats {out}/final.mat ark:- ark:- |
         transform-feats --utt2spk=ark:{data}/utt2spk ark:{out}/trans.1 ark:- ark:- |

@@ -45,14 +45,13 @@ def test_another_model_is_named(reference, tmp_path):
     assert "final.mdl lacks" in failing_step(*AT_15, data, graph, decode)
 
 
-def test_times_equal_kaldis(reference, tmp_path, kaldi_root):
+def test_times_equal_kaldis(reference, tmp_path, kaldi_programs):
     data, graph, decode = copied_decode(reference, tmp_path, "tri2")
     step(*AT_15, data, graph, decode)
-    programs = kaldi_root / "src/latbin"
     pipeline = (
-        f"gunzip -c lat.1.gz lat.2.gz | {programs}/lattice-1best --lm-scale=15 ark:- ark:- | "
-        f"{programs}/lattice-align-words {graph}/phones/word_boundary.int ../final.mdl ark:- ark:- | "
-        f"{programs}/nbest-to-ctm ark:- -"
+        f"gunzip -c lat.1.gz lat.2.gz | lattice-1best --lm-scale=15 ark:- ark:- | "
+        f"lattice-align-words {graph}/phones/word_boundary.int ../final.mdl ark:- ark:- | "
+        f"nbest-to-ctm ark:- -"
     )
     theirs = subprocess.run(pipeline, shell=True, cwd=decode, capture_output=True, text=True, check=True).stdout
     times = [(row[0], float(row[2]), float(row[3])) for row in map(str.split, theirs.splitlines())]
