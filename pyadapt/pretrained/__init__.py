@@ -1,0 +1,1 @@
+"""A trained model as users name it (our folder, a Kaldi directory, an MFA zip), and recognition with it."""
