@@ -93,7 +93,7 @@ def decode_stream(
                 best = None
             else:
                 add_lattice(utt, lattice)
-                best = best_path(lattice, decoder.options.acoustic_scale)
+                best = best_path(lattice, decoder.options.acoustic_scale, decoder.options.insertion_penalty)
             if best is None:
                 log.warning("%s: the graph has no path of %d frames", utt, len(features))
                 decoded.failed.append(utt)

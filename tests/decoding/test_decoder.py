@@ -74,21 +74,21 @@ def test_log_likelihoods_match_the_formula(seed, frames, dim):
     np.testing.assert_allclose(log_likelihoods(gmms, features), expected, rtol=1e-5, atol=1e-4)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 5), st.integers(1, 5))
-def test_search_matches_brute_force(seed, states, frames):
+@given(st.integers(0, 10**6), st.integers(1, 5), st.integers(1, 5), st.sampled_from([0, 1.5, -1]))
+def test_search_matches_brute_force(seed, states, frames, penalty):
     rng = np.random.default_rng(seed)
     fst, gmms, features = random_graph(rng, states), random_gmms(rng, 2), rng.normal(size=(frames, 2))
     expected = every_sentence(fst, log_likelihoods(gmms, features))
-    decoder = Decoder(fst, TRANSITIONS, SearchOptions(SCALE, beam=1000, lattice_beam=2))
+    decoder = Decoder(fst, TRANSITIONS, SearchOptions(SCALE, beam=1000, lattice_beam=2, insertion_penalty=penalty))
     best = decoder.best_path(gmms, features)
     assert decoder.reached_final == bool(expected)
     if expected:
-        lowest = min(expected.values())
-        assert best.cost(SCALE) == pytest.approx(lowest, abs=2e-3)
+        lowest = min(cost + penalty * len(words) for words, cost in expected.items())
+        assert best.cost(SCALE) + penalty * len(best.words) == pytest.approx(lowest, abs=2e-3)
         assert len(best.alignment) == frames
         found = {tuple(path.words): path.cost(SCALE) for path in nbest(decoder.lattice(gmms, features), 10**4, SCALE)}
         for words, cost in expected.items():
-            if cost < lowest + 1.99:
+            if cost + penalty * len(words) < lowest + 1.99:
                 assert found[words] == pytest.approx(cost, abs=1e-2)
         assert all(cost > expected[words] - 1e-2 for words, cost in found.items())
 

@@ -32,11 +32,13 @@ def determinize(
     final_costs: Array,
     acoustic_scale: float,
     beam: float,
+    word_penalty: float = 0.0,
 ) -> Lattice:
     """Keep every word sequence within `beam` of the best, each with its best alignment and its unscaled costs.
 
     The input has one transition id (0: no frame) and one word (0: none) per arc. Node 0 is the start, arcs are sorted
-    by source and lead to higher nodes, and `final_costs` (nodes,) is infinite where a node is not final."""
+    by source and lead to higher nodes, and `final_costs` (nodes,) is infinite where a node is not final. `word_penalty`
+    counts towards the beam, and is not stored."""
     end = len(final_costs)
     finals = np.flatnonzero(np.isfinite(final_costs))
     places = np.searchsorted(sources, finals, side="right")
@@ -47,7 +49,8 @@ def determinize(
     sources, dests = with_final_arcs(sources, finals), with_final_arcs(dests, end)
     tids, words = with_final_arcs(tids, 0), with_final_arcs(words, 0)
     graph_costs, acoustic_costs = with_final_arcs(graph_costs, final_costs[finals]), with_final_arcs(acoustic_costs, 0)
-    slack, _ = arc_slacks(end + 1, sources, dests, graph_costs + acoustic_scale * acoustic_costs.astype(np.float64))
+    totals = graph_costs + acoustic_scale * acoustic_costs.astype(np.float64) + word_penalty * (words != 0)
+    slack, _ = arc_slacks(end + 1, sources, dests, totals)
     offsets = offsets_of(np.bincount(sources, minlength=end + 1))
     budget = _WORK_ALWAYS_ALLOWED + _WORK_PER_INPUT_ARC * len(sources)
     links, costs, frames, reached = _expand(

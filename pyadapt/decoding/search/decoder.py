@@ -24,6 +24,9 @@ class SearchOptions:
     max_active: int = 7000
     lattice_beam: float = 6.0
     min_active: int = 200  # the beam widens to keep this many states
+    # A cost for each word, on the graph's scale. It chooses the best path and what lattices keep, but is left out of
+    # the costs in hypotheses and lattices, so that scoring can add its own.
+    insertion_penalty: float = 0.0
 
 
 class _Trellis(NamedTuple):
@@ -51,7 +54,7 @@ class Decoder:
         """Raises ValueError, with the cause, if the graph does not fit the model."""
         self.options = options
         self.reached_final = False
-        self._graph = search_graph(fst, transitions)
+        self._graph = search_graph(fst, transitions, options.insertion_penalty)
         self._num_pdfs = int(transitions.pdf_of.max()) + 1
         self._best = np.full(fst.num_states, beam.EMPTY)
         self._tokens = np.empty(0, np.int64)
@@ -96,6 +99,7 @@ class Decoder:
             final_costs,
             options.acoustic_scale,
             options.lattice_beam,
+            options.insertion_penalty,
         )
 
     def _search(self, gmms: Gmms, features: Array) -> _Trellis | None:

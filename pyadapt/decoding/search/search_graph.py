@@ -29,7 +29,7 @@ class SearchGraph(NamedTuple):
     final_costs: Array  # (states,) float32
 
 
-def search_graph(fst: Fst, transitions: Transitions) -> SearchGraph:
+def search_graph(fst: Fst, transitions: Transitions, insertion_penalty: float = 0.0) -> SearchGraph:
     """Raises ValueError, with the cause, for a graph that cannot be searched with this model."""
     usable = np.isfinite(fst.arcs["cost"])
     arcs, sources = fst.arcs[usable], fst.sources[usable]
@@ -44,7 +44,8 @@ def search_graph(fst: Fst, transitions: Transitions) -> SearchGraph:
     slots = 2 * number[sources] + silent
     by_slot = np.argsort(slots, kind="stable")
     arcs = np.append(arcs[by_slot], np.array((0, 0, 0.0, fst.start), arcs.dtype))
-    units = np.rint(np.clip(arcs["cost"], -LARGEST_COST, LARGEST_COST) * UNITS).astype(np.int64)
+    penalized = arcs["cost"] + np.float32(insertion_penalty) * (arcs["olabel"] != 0)
+    units = np.rint(np.clip(penalized, -LARGEST_COST, LARGEST_COST) * UNITS).astype(np.int64)
     return SearchGraph(
         offsets_of(np.bincount(slots, minlength=2 * fst.num_states)).astype(np.uint32),
         units << 32 | np.arange(len(arcs)),
