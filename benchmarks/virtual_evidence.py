@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from pyadapt.data.corpus import split_corpus
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark
 from pyadapt.data.labels.reader import read_labels
@@ -81,7 +82,9 @@ def iteration_costs(path, system, flat):
         frames = np.vstack(list(features.values()))
         moments = frame_moments(np.zeros(len(frames), np.int64), frames, 1)
         model = AcousticModel(model.transitions, single_gaussians(np.repeat(moments, model.gmms.num_pdfs, axis=0)))
-    compiler = EvidenceCompiler(lang, system.tree, model.transitions, "word", EvidenceOptions(Curves(), FRAME_SHIFT))
+    compiler = EvidenceCompiler(
+        lang, system.tree, model.transitions, "word", EvidenceOptions(Curves(), FrameClock(FRAME_SHIFT))
+    )
     search = ForwardBackward(model.transitions, AlignOptions(Options.beam, math.inf, 1.0, 1.0, 1.0))
     conditions = [
         {

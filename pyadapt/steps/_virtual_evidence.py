@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from pyadapt.data.corpus import split_corpus
+from pyadapt.data.frame_clock import read_frame_clock
 from pyadapt.data.labels.reader import label_files, read_labels
 from pyadapt.decoding.alignment.jobs import align_job, report_alignment
-from pyadapt.decoding.alignment.time_marks import read_frame_shift
 from pyadapt.decoding.alignment.units import PhoneSet
 from pyadapt.decoding.alignment.viterbi import AlignOptions
 from pyadapt.decoding.job_tables import read_alignments, write_num_jobs
@@ -103,7 +103,7 @@ class VeTraining:
             schedule,
             Realignment((), AlignOptions(options.beam, math.inf, 1.0, 1.0, 1.0), 1.0, options.beam),
             unit=options.unit,
-            evidence=EvidenceOptions(curves, read_frame_shift(self.data), options.unmarked == "silence", drop_frames),
+            evidence=EvidenceOptions(curves, read_frame_clock(self.data), options.unmarked == "silence", drop_frames),
             text=self.data.text,
             marks=self._marks,
         )

@@ -2,6 +2,8 @@
 
 Prints a Markdown table of the mean distance from each unit's start and end to the reference's. Each set is compared
 with the first, by a bootstrap over speakers or over utt2group.
+
+Example: pyadapt compare-labels data/train marked/ before=labels1/words.ctm after=labels2/words.ctm
 """
 
 from dataclasses import dataclass

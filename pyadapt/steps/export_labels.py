@@ -2,6 +2,8 @@
 
 Writes words.ctm, phones.ctm and textgrid/, any of which train-ve takes as --labels. CTM times count from the start of
 the utterance. With segments, a TextGrid covers a whole recording, unless its segments overlap.
+
+Example: pyadapt export-labels data/train data/lang exp/tri2 labels
 """
 
 from collections.abc import Iterator
@@ -12,10 +14,12 @@ from typing import get_args
 from urllib.parse import quote
 
 from pyadapt.data.corpus import split_corpus
+from pyadapt.data.durations import utterance_seconds
+from pyadapt.data.frame_clock import read_frame_clock
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark, Unit
 from pyadapt.data.labels.textgrid import textgrid_lines
-from pyadapt.decoding.alignment.time_marks import AlignmentMarks, read_frame_shift
+from pyadapt.decoding.alignment.time_marks import AlignmentMarks
 from pyadapt.decoding.job_tables import read_alignments
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
@@ -28,6 +32,7 @@ from pyadapt.steps._framework import StepOptions, argument, step_output
 
 Tiers = dict[str, list[Mark]]
 _TIERS = ("words", "phones")
+_LONGEST_TAIL = 0.05  # seconds of audio that no frame stands for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,17 +53,25 @@ def run(options: Options) -> None:
         raise PyadaptError(f"{options.ali_dir}: has no alignment of any utterance of {data.path}; run align-si on it")
     if missing := [utt for utt in corpus.utt2spk if utt not in alignments]:
         log.warning("%d utterances have no alignment, and get no labels: %s", len(missing), some(missing))
-    marks = AlignmentMarks(lang, transitions, read_frame_shift(data), options.ali_dir)
+    marks = AlignmentMarks(lang, transitions, read_frame_clock(data), options.ali_dir)
+
+    seconds = utterance_seconds(data) if data.has("utt2dur") else {}
 
     def tiers_of(utt: str) -> Tiers:
-        return {
+        tiers = {
             f"{unit}s": marks.of(unit, utt, alignments[utt], corpus.transcripts[utt], data.text[utt])
             for unit in get_args(Unit)
         }
+        for tier in tiers.values():  # the last frame ends a little before or after the audio
+            if tier[-1].start < seconds.get(utt, 0) < tier[-1].end + _LONGEST_TAIL:
+                tier[-1] = replace(tier[-1], end=seconds[utt])
+        return tiers
 
     with step_output(options, options.dir, replaces=("textgrid/*.TextGrid",)) as out:
         for tier in _TIERS:
-            lines = (line for utt in sorted(alignments) for line in ctm_lines(utt, tiers_of(utt)[tier]))
+            lines = (
+                line for utt in sorted(alignments) for line in ctm_lines(utt, map(_in_whole_ms, tiers_of(utt)[tier]))
+            )
             write_lines(out.staged / f"{tier}.ctm", lines)
         (out.staged / "textgrid").mkdir(exist_ok=True)
         for recording, starts in _recordings(data, sorted(alignments)).items():
@@ -67,6 +80,11 @@ def run(options: Options) -> None:
                 name = "%2E" + name[1:] if name.startswith(".") else name
                 write_lines(out.staged / f"textgrid/{name}.TextGrid", textgrid_lines(tiers, tiers["phones"][-1].end))
     log.info("wrote the labels of %d utterances to %s", len(alignments), options.dir)
+
+
+def _in_whole_ms(mark: Mark) -> Mark:
+    """CTM rounds a start and a duration, which could make neighbours overlap."""
+    return replace(mark, start=round(mark.start, 3), end=round(mark.end, 3))
 
 
 def _recordings(data: DataDir, utterances: list[str]) -> dict[str, list[tuple[float, str]]]:

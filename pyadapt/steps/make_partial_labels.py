@@ -1,6 +1,8 @@
 """Make partial labels from full ones, and print the share of labels dropped.
 
 Writes CTM, with times from the start of each utterance. A tap has a duration of 0.
+
+Example: pyadapt make-partial-labels --keep-one middle data/train labels/words.ctm taps.ctm
 """
 
 import zlib
@@ -10,10 +12,10 @@ from typing import Literal
 
 import numpy as np
 
+from pyadapt.data.frame_clock import FrameClock, read_frame_clock
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark, drop_frames, keep_one_frame, labelled_frames
 from pyadapt.data.labels.reader import read_labels
-from pyadapt.decoding.alignment.time_marks import read_frame_shift
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.runtime.atomic import atomic_file
 from pyadapt.runtime.console import log
@@ -39,22 +41,22 @@ def run(options: Options) -> None:
     if options.ctm.is_dir() or options.ctm.resolve() == options.labels.resolve():
         raise PyadaptError(f"{options.ctm}: is a directory, or the full labels themselves; name a new .ctm file")
     data = DataDir(options.data)
-    full, shift = read_labels(options.labels, data, options.unit, options.tier), read_frame_shift(data)
+    full, clock = read_labels(options.labels, data, options.unit, options.tier), read_frame_clock(data)
     for mark in (mark for marks in full.values() for mark in marks):
         if len(split_fields(mark.label.replace("\n", " "))) != 1:
             raise PyadaptError(f"{mark.where}: CTM needs a label of one word, and this is {mark.label!r}; correct it")
         if mark.end < mark.start:
             log.warning("%s: '%s' runs backwards; its ends are swapped", mark.where, mark.label)
-    partial = {utt: _partial(utt, full[utt], options, shift) for utt in sorted(full)}
+    partial = {utt: _partial(utt, full[utt], options, clock) for utt in sorted(full)}
     with atomic_file(options.ctm) as temporary:
         write_lines(temporary, (line for utt, marks in partial.items() for line in ctm_lines(utt, marks)))
-    before, after = (sum(labelled_frames(marks, shift) for marks in each.values()) for each in (full, partial))
+    before, after = (sum(labelled_frames(marks, clock) for marks in each.values()) for each in (full, partial))
     print(f"dropped the labels of {before - after} of {before} frames ({100 * (before - after) / before:.1f}%)")
 
 
-def _partial(utt: str, marks: list[Mark], options: Options, frame_shift: float) -> list[Mark]:
+def _partial(utt: str, marks: list[Mark], options: Options, clock: FrameClock) -> list[Mark]:
     if options.drop_frames is not None:
-        return drop_frames(marks, options.drop_frames, frame_shift)
+        return drop_frames(marks, options.drop_frames, clock)
     random = np.random.default_rng(zlib.crc32(utt.encode()))
     places = random.random(len(marks)).tolist() if options.keep_one == "random" else [0.5] * len(marks)
-    return keep_one_frame(marks, places, frame_shift)
+    return keep_one_frame(marks, places, clock)

@@ -3,6 +3,8 @@
 With --labels, each mark ties its frames to its unit, and one tap in each word is enough. With --ali-dir and no
 --labels, the marks come from a first pass, less the frames near boundaries. With neither, transcripts alone are used.
 Utterances with and without marks can be mixed. label_problems.tsv lists the marks that could not hold as given.
+
+Example: pyadapt train-ve --labels taps/ data/train data/lang exp/ve
 """
 
 from dataclasses import dataclass

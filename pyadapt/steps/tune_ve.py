@@ -3,6 +3,8 @@
 Trains as train-ve does for each setting, and keeps the best model in <dir>. Also writes trials.tsv, and best.conf for
 train-ve --config. The complex method searches within the least and greatest of each list; with --classes it finds a
 curve for each pair of classes, and writes curves.txt.
+
+Example: pyadapt tune-ve --labels labels.ctm --eta "0 1 10" data/train data/dev data/lang exp/tuned
 """
 
 import shutil

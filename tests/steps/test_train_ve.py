@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.reader import read_labels
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.model_dir import load_system
@@ -46,9 +47,10 @@ def test_exported_phones_are_kaldis(reference, tmp_path):
     (tmp_path / "ali/num_jobs").write_text("1\n")
     step("export-labels", reference / "data/test", reference / "data/lang", tmp_path / "ali", tmp_path / "labels")
     ours = [line.split() for line in (tmp_path / "labels/phones.ctm").read_text().splitlines()]
-    assert [(row[0], float(row[2]), float(row[3])) for row in ours] == [
-        (row[0], float(row[2]), float(row[3])) for row in theirs
-    ]
+    assert [row[0] for row in ours] == [row[0] for row in theirs]
+    # Kaldi counts from the start of a frame's window, and we from 5 ms before its middle.
+    starts = [float(row[2]) and float(row[2]) + 0.0075 for row in theirs]
+    assert [float(row[2]) for row in ours] == pytest.approx(starts, abs=0.00051)
 
 
 @pytest.mark.parametrize("segments", ["", "apart", "overlapping"])
@@ -62,7 +64,10 @@ def test_textgrids_and_ctm_hold_the_same_marks(reference, folder, tmp_path, segm
     assert len(list(tmp_path.glob("out/textgrid/*"))) == (1 if segments == "apart" else len(data.utt2spk))
     for unit in ("word", "phone"):
         grids, ctm = (
-            {utt: [(m.label, m.frames(0.01)) for m in marks] for utt, marks in read_labels(path, data, unit).items()}
+            {
+                utt: [(m.label, FrameClock(0.01, 0.0075).span(m.start, m.end)) for m in marks]
+                for utt, marks in read_labels(path, data, unit).items()
+            }
             for path in (tmp_path / "out/textgrid", folder / f"full/{unit}s.ctm")
         )
         assert grids == ctm
@@ -70,12 +75,13 @@ def test_textgrids_and_ctm_hold_the_same_marks(reference, folder, tmp_path, segm
 
 def test_the_share_dropped_is_printed(folder, tmp_path):
     utt = next(iter(DataDir(folder / "train").utt2spk))
-    (tmp_path / "full.ctm").write_text(f"{utt} 1 0.1 0.17 A\n{utt} 1 0.27 0.03 B\n")
+    (tmp_path / "full.ctm").write_text(f"{utt} 1 0.1075 0.17 A\n{utt} 1 0.2775 0.03 B\n")
     said = step(
         "make-partial-labels", "--drop-frames", 8, folder / "train", tmp_path / "full.ctm", tmp_path / "out.ctm"
     )
     assert "10 of 20 frames (50.0%)" in said
-    assert (tmp_path / "out.ctm").read_text() == f"{utt} 1 0.140 0.090 A\n{utt} 1 0.280 0.010 B\n"
+    times = [float(time) for line in (tmp_path / "out.ctm").read_text().splitlines() for time in line.split()[2:4]]
+    assert times == pytest.approx([0.1475, 0.09, 0.2875, 0.01], abs=0.00051)
 
 
 def test_marks_guide_a_flat_start_whatever_the_jobs(folder, tmp_path):

@@ -1,10 +1,10 @@
 """A time mark, and the ways to make partial labels from full ones."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.runtime.errors import PyadaptError
 
 Unit = Literal["word", "phone"]
@@ -28,17 +28,9 @@ class Mark:
         if not max(abs(self.start), abs(self.end)) < _LATEST_SECONDS:
             raise PyadaptError(f"{self.where}: {self.end:g} is not a time in a recording; give times in seconds")
 
-    def frames(self, frame_shift: float) -> tuple[int, int]:
-        """The first frame and the one after the last. Frame t lasts from t to t + 1 shifts, as in Kaldi's CTM."""
-        start, end = sorted((self.start / frame_shift, self.end / frame_shift))
-        first, after = math.floor(start + 0.5 + 1e-6), math.floor(end + 0.5 + 1e-6)
-        if first == after:
-            first = math.floor((start + end) / 2 + 1e-6)
-        return first, max(after, first + 1)
 
-
-def labelled_frames(marks: Sequence[Mark], frame_shift: float) -> int:
-    return sum(after - first for first, after in (mark.frames(frame_shift) for mark in marks))
+def labelled_frames(marks: Sequence[Mark], clock: FrameClock) -> int:
+    return sum(after - first for first, after in (clock.span(mark.start, mark.end) for mark in marks))
 
 
 def inner_frames(first: int, after: int, count: int) -> tuple[int, int]:
@@ -47,18 +39,19 @@ def inner_frames(first: int, after: int, count: int) -> tuple[int, int]:
     return first + dropped // 2, after - (dropped + 1) // 2
 
 
-def drop_frames(marks: Sequence[Mark], count: int, frame_shift: float) -> list[Mark]:
-    spans = (inner_frames(*mark.frames(frame_shift), count) for mark in marks)
+def drop_frames(marks: Sequence[Mark], count: int, clock: FrameClock) -> list[Mark]:
+    spans = (inner_frames(*clock.span(mark.start, mark.end), count) for mark in marks)
     return [
-        replace(mark, start=first * frame_shift, end=after * frame_shift) for mark, (first, after) in zip(marks, spans)
+        replace(mark, start=clock.seconds(first), end=clock.seconds(after))
+        for mark, (first, after) in zip(marks, spans)
     ]
 
 
-def keep_one_frame(marks: Sequence[Mark], places: Sequence[float], frame_shift: float) -> list[Mark]:
+def keep_one_frame(marks: Sequence[Mark], places: Sequence[float], clock: FrameClock) -> list[Mark]:
     """A tap for each mark, at its share `places[i]`, in [0, 1), of the way through."""
     taps = []
     for mark, place in zip(marks, places):
-        first, after = mark.frames(frame_shift)
-        time = (first + int(place * (after - first)) + 0.5) * frame_shift
+        first, after = clock.span(mark.start, mark.end)
+        time = clock.seconds(first + int(place * (after - first)) + 0.5)
         taps.append(replace(mark, start=time, end=time))
     return taps

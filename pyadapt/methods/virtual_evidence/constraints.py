@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import PAUSE, Mark, inner_frames
 from pyadapt.decoding.alignment.constraints import FrameConstraints
 from pyadapt.decoding.alignment.units import PlacedMarks, Problem, UnusableMarks
@@ -21,7 +22,7 @@ _WINDOW_SECONDS = 0.03
 @dataclass(frozen=True)
 class EvidenceOptions:
     curves: Curves
-    frame_shift: float
+    clock: FrameClock
     unmarked_is_silence: bool = False
     drop_frames: int = 0
 
@@ -45,14 +46,14 @@ def build_evidence(
     spans = []
     for slot, mark in placed.marks:
         if shortest[slot]:
-            spans.append(_span(slot, mark, frames, options.frame_shift, problems))
+            spans.append(_span(slot, mark, frames, options.clock, problems))
         else:
             problems.append(Problem(mark.where, "the lexicon allows no pause here; the mark is not used", True))
     if options.unmarked_is_silence:
         spans = _with_pauses(spans, shortest, frames)
     spans = [_Span(each.slot, *inner_frames(each.first, each.after, options.drop_frames), each.mark) for each in spans]
     needed = np.where(optional & ~np.isin(np.arange(len(shortest)), [span.slot for span in spans]), 0, shortest)
-    earliest, latest = _boundaries(spans, needed, frames, options.frame_shift, problems)
+    earliest, latest = _boundaries(spans, needed, frames, options.clock.shift, problems)
     earlier, later, log_ratios = _gap_scores(spans, placed.names, frames, options.curves)
     evidence = FrameConstraints(slots, earliest[:-1], latest[1:] - 1, earlier, later, log_ratios)
     return evidence, min(frames, sum(span.after - span.first for span in spans)), problems
@@ -72,8 +73,8 @@ def _shortest_stays(graph: TrainingGraph, slots: Array, count: int) -> tuple[Arr
     return (on_entry - on_exit)[:count], optional
 
 
-def _span(slot: int, mark: Mark, frames: int, frame_shift: float, problems: list[Problem]) -> _Span:
-    duration = frames * frame_shift
+def _span(slot: int, mark: Mark, frames: int, clock: FrameClock, problems: list[Problem]) -> _Span:
+    duration = clock.seconds(frames)
     start, end = sorted((mark.start, mark.end))
     if mark.end < mark.start:
         problems.append(Problem(mark.where, f"'{mark.label}' runs backwards; its ends are swapped", True))
@@ -83,7 +84,7 @@ def _span(slot: int, mark: Mark, frames: int, frame_shift: float, problems: list
         if outside > _LARGEST_MOVE_SECONDS:
             raise UnusableMarks(mark, cause)
         problems.append(Problem(mark.where, f"{cause}; it is cut there", True))
-    first, after = mark.frames(frame_shift)
+    first, after = clock.span(start, end)
     return _Span(slot, min(max(first, 0), frames - 1), min(max(after, 1), frames), mark)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import Mark, Unit
 from pyadapt.decoding.alignment.constraints import FrameConstraints
 from pyadapt.decoding.alignment.forward_backward import ForwardBackward
@@ -94,9 +95,9 @@ class EvidenceCompiler:
 
 
 def marks_from_alignments(
-    share: MarkedShare, lang: LangDir, source: Path, transitions: Transitions, unit: Unit, frame_shift: float
+    share: MarkedShare, lang: LangDir, source: Path, transitions: Transitions, unit: Unit, clock: FrameClock
 ) -> dict[str, list[Mark]]:
-    corpus, maker = share.corpus, AlignmentMarks(lang, transitions, frame_shift, source)
+    corpus, maker = share.corpus, AlignmentMarks(lang, transitions, clock, source)
     features = ((utt, corpus.raw_features(utt)) for utt in corpus.utt2spk)
     return {
         utt: maker.of(unit, utt, alignment, corpus.transcripts[utt], share.text[utt])

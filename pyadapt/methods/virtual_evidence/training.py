@@ -34,7 +34,7 @@ class VeTrainer(Trainer):
 
     def with_marks_of(self, source: System) -> "VeTrainer":
         """Section 5.1: the alignments of a first pass are the full labels."""
-        settings = self.lang, source.path, source.model.transitions, self.unit, self.evidence.frame_shift
+        settings = self.lang, source.path, source.model.transitions, self.unit, self.evidence.clock
         found = self.out.jobs.run("marks", passes.marks_from_alignments, self._marked_shares(), *settings)
         return replace(self, marks={utt: marks for share in found for utt, marks in share.items()})
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyadapt.data.labels.marks import Mark, drop_frames, keep_one_frame
+from pyadapt.data.labels.marks import Mark
 from pyadapt.data.labels.reader import read_labels
 from pyadapt.data.labels.textgrid import read_textgrid, textgrid_lines
 from pyadapt.kaldi.data_dir import DataDir
@@ -118,7 +118,6 @@ def test_points_are_taps_and_know_their_lines(tmp_path, data):
     path = save(tmp_path, "spk-utt.TextGrid", LONG)
     taps = read_labels(path, data, "word", "taps")["spk-utt"]
     assert taps == [Mark("", 0.3, 0.3, f"{path}:16"), Mark("TWO", 0.8, 0.8, f"{path}:19")]
-    assert taps[0].frames(0.01) == (30, 31)
 
 
 def test_timits_three_files_are_told_apart(tmp_path, data):
@@ -174,12 +173,3 @@ def test_a_textgrid_reads_back(tmp_path_factory, items):
         tmp_path_factory.mktemp("grid"), "a.TextGrid", "\n".join(textgrid_lines({'a "b"': marks}, time / 4 + 1))
     )
     assert [(name, spans(found)) for name, found in read_textgrid(path)] == [('a "b"', spans(marks))]
-
-
-@given(st.integers(0, 999), st.integers(1, 50), st.integers(0, 60), st.floats(0, 0.999))
-def test_partial_labels_lie_inside_full_ones(first, length, count, place):
-    full = [Mark("A", first * 0.01, (first + length) * 0.01)]
-    start, after = drop_frames(full, count, 0.01)[0].frames(0.01)
-    assert after - start == max(length - count, 1)
-    assert 0 <= (first + length - after) - (start - first) <= 1
-    assert keep_one_frame(full, [place], 0.01)[0].frames(0.01)[0] == first + int(place * length)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import PAUSE, Mark
 from pyadapt.decoding.alignment.forward_backward import ForwardBackward
 from pyadapt.decoding.alignment.units import PhoneSet, UnusableMarks, place_phone_marks, place_word_marks
@@ -34,7 +35,7 @@ def constrain(system, words, marks, frames, unit="word", curve=None, **options):
         placed = place_phone_marks(phones, marks, PHONE_SET)
     graph = system.compiler.expand(placed.graph, ids)
     evidence, _, problems = build_evidence(
-        graph, placed, frames, EvidenceOptions(Curves(curve or Curve()), SHIFT, **options)
+        graph, placed, frames, EvidenceOptions(Curves(curve or Curve()), FrameClock(SHIFT), **options)
     )
     return graph, evidence, problems
 
@@ -194,7 +195,7 @@ def test_each_pair_of_classes_has_its_curve():
     )
     by_class = Curves(Curve(eta=1), {"a": "vowel", "b": "stop"}, {("stop", "vowel"): Curve(eta=7)})
     evidence, _, _ = build_evidence(
-        system.compiler.expand(placed.graph, ids), placed, 11, EvidenceOptions(by_class, SHIFT)
+        system.compiler.expand(placed.graph, ids), placed, 11, EvidenceOptions(by_class, FrameClock(SHIFT))
     )
     np.testing.assert_allclose(evidence.log_ratios, [0, 0, 1, 0, -1, 0, 7, 0, -7, 0, 0])
 
