@@ -1,23 +1,34 @@
-"""The one reader of audio: any file that libsndfile decodes, or the output of a `wav.scp` command."""
+"""The one reader of audio: a file, an entry of `wav.scp`, or what a caller holds in memory."""
 
 import io
 import math
+import os
 import re
-import struct
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import soundfile
 
+from pyadapt.data.audio_decoding import FULL_SCALE, Part, decode
 from pyadapt.kaldi.files import open_pipe
+from pyadapt.kaldi.recordings import without_decoder
 from pyadapt.runtime import limits
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import unreadable
 
-FULL_SCALE = 32768.0  # Kaldi works on 16-bit sample values, whatever the file holds
-_BLOCK_SAMPLES = 2**20
+# A path, an open binary file, a file's bytes, samples at the model's rate, or samples and their rate.
+Sound = str | os.PathLike[str] | IO[bytes] | bytes | Array | tuple[Array, int]
+
+AUDIO_SUFFIXES = (
+    *(".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".m4b", ".aac", ".amr", ".3gp", ".wma", ".webm"),
+    *(".mp4", ".mov", ".mkv", ".mka", ".sph", ".nist", ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".wave"),
+)
+_MOST_CHANNELS = 64
+_LOWEST_RATE = 1000  # a lower one is in kHz
 
 
 @dataclass(frozen=True)
@@ -30,90 +41,188 @@ class Audio:
     def seconds(self) -> float:
         return len(self.samples) / self.rate
 
+    def between(self, start: float, end: float) -> "Audio":
+        return Audio(self.name, self.samples[int(start * self.rate + 0.5) : int(end * self.rate + 0.5)], self.rate)
+
 
 def read_audio(source: str | Path) -> Audio:
-    """A `Path` is always a file. A string that ends in `|` is a command, as in `wav.scp`."""
-    name = str(source)
-    if isinstance(source, str) and source.endswith("|"):
-        with open_pipe(source[:-1].strip()) as output:
-            data = output.read()
-    else:
-        try:
-            limits.check_size(name, "bytes of audio", Path(source).stat().st_size, limits.OBJECT_BYTES)
-            data = Path(source).read_bytes()
-        except OSError as error:
-            raise unreadable(name, error) from None
+    """A `Path` is always a file. A string is as in `wav.scp`: it may be `archive:offset`, or a command and `|`."""
+    if isinstance(source, Path):
+        return _decoded(str(source), _read_file(source))
+    source = without_decoder(source)
+    if source.endswith("|"):
+        return _decoded(source, _run(source[:-1].strip()))
+    if not _is_file(source):
+        if match := re.fullmatch(r"(.+):([0-9]{1,18})", source):
+            return _decoded(source, _read_archive_entry(Path(match[1]), int(match[2])))
+        if re.search(r" -(\w| |$)", source) and not source.lower().endswith(AUDIO_SUFFIXES[1:]):
+            raise PyadaptError(f"{source}: no such file; if it is a command in wav.scp, end the line with |")
+    return _decoded(source, _read_file(Path(source)))
+
+
+def kaldi_can_read(source: str) -> bool:
+    """False for a file that is not 16-bit WAV. What a command or an archive holds is its maker's business."""
     try:
-        samples, rate = _decode(name, _with_true_wav_length(data))
-    except soundfile.LibsndfileError as error:
-        raise _undecodable(name, data, error) from None
+        with Path(source).open("rb") as file:
+            head = file.read(2**14)
+    except OSError:
+        return True
+    form = re.search(rb"fmt .{4}(?:\x01\0|\xfe\xff).{12}(..)", head, re.DOTALL) if head[:4] == b"RIFF" else None
+    return form is not None and form[1] == b"\x10\0"
+
+
+def is_sound(value: object) -> bool:
+    """Whether `value` is one sound, and not a list of them."""
+    return isinstance(value, str | os.PathLike | bytes | bytearray | memoryview | np.ndarray | Audio) or (
+        hasattr(value, "read") or _has_rate(value)
+    )
+
+
+def as_audio(sound: Sound | Audio, rate: int) -> Audio:
+    """`rate` is that of samples that come without one. A string is a path here, and never a command."""
+    value: object = sound  # callers pass anything
+    if isinstance(value, Audio):
+        return value
+    if isinstance(value, str | os.PathLike):
+        return read_audio(Path(os.fsdecode(value)))
+    if isinstance(value, np.ndarray):
+        return _from_samples(value, rate)
+    if isinstance(value, tuple | list) and _has_rate(value):
+        return _from_samples(*value)
+    if isinstance(value, bytes | bytearray | memoryview):
+        try:
+            return _decoded("the bytes", bytes(value))
+        except PyadaptError as error:
+            raise PyadaptError(f"{error}, or give raw samples as (numpy.frombuffer(data, 'int16'), rate)") from None
+    if hasattr(value, "read"):
+        return _from_file_object(value)  # type: ignore[arg-type]
+    raise PyadaptError(
+        f"a value of type {type(value).__name__} is not audio; give a path, a file opened with 'rb', "
+        "a NumPy array of samples, or (samples, rate)"
+    )
+
+
+def _has_rate(value: object) -> bool:
+    return isinstance(value, tuple | list) and len(value) == 2 and sum(isinstance(each, Real) for each in value) == 1
+
+
+def _from_file_object(file: IO[bytes]) -> Audio:
+    name = str(getattr(file, "name", "the file object"))
+    try:
+        data = file.read()
+    except (OSError, ValueError, TypeError) as error:
+        raise PyadaptError(f"{name}: cannot be read ({error}); open it with 'rb'") from None
+    if not isinstance(data, bytes | bytearray):
+        raise PyadaptError(f"{name}: is open as text; open it with 'rb'")
+    if not data:
+        raise PyadaptError(f"{name}: is empty, or was read to its end; call seek(0) on it first")
+    return _decoded(name, bytes(data))
+
+
+def _from_samples(values: object, rate: object) -> Audio:
+    if isinstance(values, Real):  # scipy's wavfile.read gives the rate first
+        values, rate = rate, values
+    if not (isinstance(rate, Real) and _LOWEST_RATE <= float(rate) <= limits.SAMPLE_RATE):
+        raise PyadaptError(f"{rate} is not a sample rate; give it in Hz, as in (samples, 16000)")
+    try:
+        samples = np.asarray(values)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise PyadaptError(f"the samples are not an array ({error}); give a NumPy array") from None
+    shape = samples.shape
+    if samples.ndim == 1:
+        samples = samples[:, None]
+    elif samples.ndim == 2 and 0 < len(samples) < samples.shape[1]:  # librosa and torchaudio put channels first
+        samples = samples.T
+    is_int16 = samples.dtype.kind == "i" and samples.dtype.itemsize == 2
+    if samples.ndim != 2 or not 0 < samples.shape[1] <= _MOST_CHANNELS or not (is_int16 or samples.dtype.kind == "f"):
+        raise PyadaptError(
+            f"the samples are {samples.dtype} of shape {shape}; "
+            "give int16, or floats from -1 to 1, of shape (samples,) or (samples, channels)"
+        )
+    peak = float(np.abs(samples, dtype=np.float64).max(initial=0))
+    if not peak <= FULL_SCALE:
+        raise PyadaptError("the samples hold NaN or huge values; scale them to -1 to 1")
+    # Floats that are 40 dB past full scale are 16-bit values that were never divided.
+    scale = 1 if is_int16 or peak > 100 else FULL_SCALE
+    return Audio("the array of samples", samples.astype(np.float32) * np.float32(scale), round(float(rate)))
+
+
+def _is_file(name: str) -> bool:
+    return os.path.isfile(name)  # noqa: PTH113 (pathlib raises if the name is too long, as a command may be)
+
+
+def _read_file(path: Path) -> bytes:
+    try:
+        limits.check_size(path, "bytes of audio", path.stat().st_size, limits.OBJECT_BYTES)
+        return path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from None
+    except ValueError:
+        raise PyadaptError(f"{str(path)[:80]!r}: is not a file name; check the path") from None
+
+
+def _read_archive_entry(path: Path, offset: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            header = file.read(8)
+            size = int.from_bytes(header[4:], "little")
+            if header[:4] != b"RIFF" or offset + 8 + size > path.stat().st_size:
+                raise PyadaptError(f"{path}: has no whole WAV file at byte {offset}; make it and its wav.scp again")
+            return header + file.read(size)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _run(command: str) -> bytes:
+    if command.lower().endswith(AUDIO_SUFFIXES) and _is_file(command):
+        raise PyadaptError(f"{command}: is a file, but the | after it in wav.scp makes it a command; remove the |")
+    with open_pipe(command) as output:
+        return output.read()
+
+
+def _decoded(name: str, data: bytes) -> Audio:
+    parts = decode(name, data)
+    rate = limits.check_size(name, "samples a second", max(rate for _, rate in parts), limits.SAMPLE_RATE)
+    samples = parts[0][0] if len(parts) == 1 else _end_to_end(parts, rate)
     if not np.isfinite(samples).all():
         raise PyadaptError(f"{name}: has samples that are NaN or infinite; make the file again")
-    limits.check_size(name, "samples a second", rate, limits.SAMPLE_RATE)
     return Audio(name, samples, rate)
 
 
-class _Stream(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        """Seeking needs the true length, which the header of a streamed FLAC file lacks."""
-        return False
+def _end_to_end(parts: list[Part], rate: int) -> Array:
+    """A part with fewer channels than another repeats its own."""
+    channels = np.arange(max(samples.shape[1] for samples, _ in parts))
+    return np.concatenate([resample(samples, own, rate)[:, channels % samples.shape[1]] for samples, own in parts])
 
 
-def _decode(name: str, data: bytes) -> tuple[Array, int]:
-    """Read block by block, so that a false length in a header allocates nothing."""
-    with _Stream(io.BytesIO(data)) as file:
-        blocks, size = [np.empty((0, file.channels), np.float32)], 0
-        while len(block := file.read(_BLOCK_SAMPLES // file.channels, "float32", always_2d=True)):
-            size = limits.check_size(name, "bytes of decoded audio", size + block.nbytes, limits.OBJECT_BYTES)
-            blocks.append(block * FULL_SCALE)
-        return np.concatenate(blocks), file.samplerate
-
-
-def _with_true_wav_length(data: bytes) -> bytes:
-    """Programs that write WAV to a pipe cannot go back to the header, and leave zero or a guess there."""
-    if data[:4] != b"RIFF" or data[8:12] != b"WAVE":
-        return data
-    at = 12
-    while at + 8 <= len(data):
-        kind, size = struct.unpack_from("<4sI", data, at)
-        at += 8
-        if kind == b"data":
-            if _only_chunks_follow(data, at + size):
-                break
-            riff_size, data_size = (struct.pack("<I", min(len(data) - start, 2**32 - 1)) for start in (8, at))
-            return b"".join([b"RIFF", riff_size, data[8 : at - 4], data_size, data[at:]])
-        at += size + size % 2
-    return data
-
-
-def _only_chunks_follow(data: bytes, end: int) -> bool:
-    """Whether the samples do stop at `end`: at the end of the file, or at a chunk or tag of notes."""
-    if end >= len(data) - 1:
-        return end <= len(data)
-    note = re.match(rb"\0?(?:ID3[\2-\4]|TAG|[A-Za-z_][A-Za-z0-9 ]{3}(.{4}))", data[end : end + 9], re.DOTALL)
-    return note is not None and int.from_bytes(note[1] or b"", "little") <= len(data) - end
-
-
-def _undecodable(name: str, data: bytes, error: soundfile.LibsndfileError) -> PyadaptError:
-    if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
-        return PyadaptError(f"{name}: is SPHERE compressed with shorten; in wav.scp, use 'sph2pipe -f wav FILE |'")
-    cause = error.error_string.rstrip(".") if data else "it is empty"
-    return PyadaptError(f"{name}: cannot be decoded as audio ({cause}); convert it to WAV or FLAC")
-
-
-def resample(samples: Array, rate: int, new_rate: int) -> Array:
-    """(n,) -> (n * new_rate / rate,)"""
+def resample(samples: Array, rate: int, new_rate: int, *, as_kaldi: bool = False) -> Array:
+    """(n, ...) -> (n * new_rate / rate, ...). Kaldi's filter is shorter, and so less sharp."""
     if rate == new_rate or not len(samples):
         return samples
     from scipy.signal import resample_poly
 
     common = math.gcd(rate, new_rate)
-    return resample_poly(samples, new_rate // common, rate // common).astype(np.float32)
+    up, down = new_rate // common, rate // common
+    window = _kaldi_filter(rate * up, min(rate, new_rate)) if as_kaldi else ("kaiser", 5.0)
+    return resample_poly(samples, up, down, window=window).astype(np.float32, copy=False)
+
+
+def _kaldi_filter(tap_rate: int, lower_rate: int) -> Array:
+    """A low-pass at 99% of the lower Nyquist frequency: six zero crossings of a sinc each way, under a Hann window."""
+    crossings_per_tap = 0.99 * lower_rate / tap_rate
+    half = int(6 / crossings_per_tap)
+    crossings = np.arange(-half, half + 1) * crossings_per_tap
+    return crossings_per_tap * np.sinc(crossings) * np.cos(np.pi * crossings / 12) ** 2
+
+
+def encode_audio(samples: Array, rate: int, form: str) -> bytes:
+    """Samples (n,) or (n, channels) on the 16-bit scale, clipped, as a file of the format `form`."""
+    encoded = io.BytesIO()
+    soundfile.write(encoded, np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16), rate, format=form)
+    return encoded.getvalue()
 
 
 def write_audio(path: Path, samples: Array, rate: int) -> None:
-    """Write samples (n,) on the 16-bit scale, clipped, in the format that the suffix names."""
-    encoded = io.BytesIO()  # libsndfile would hide the cause of a failed write
-    pcm = np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
-    soundfile.write(encoded, pcm, rate, format=path.suffix[1:])
-    path.write_bytes(encoded.getvalue())
+    """In the format that the suffix names."""
+    path.write_bytes(encode_audio(samples, rate, path.suffix[1:]))  # libsndfile would hide the cause of a failed write

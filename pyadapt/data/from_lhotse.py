@@ -2,13 +2,16 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pyadapt.data.audio import FULL_SCALE, write_audio
 from pyadapt.data.labels.lhotse_alignments import manifest_entries
 from pyadapt.data.labels.marks import PAUSE, Mark
+from pyadapt.data.transcripts import spoken_text
 from pyadapt.data.utterances import Utterance, as_id
 from pyadapt.runtime.console import log, progress, some
 from pyadapt.runtime.errors import PyadaptError
@@ -19,6 +22,7 @@ _READABLE = (".wav", ".flac", ".ogg", ".opus", ".mp3")
 _COPY_SUFFIX = re.compile(r"(?:_(?:sp|tp|vp)[0-9.]+|_rvb)+$")
 # utt2* files that mean something else to Kaldi.
 _TAKEN_NAMES = ("spk", "dur", "num_frames", "warp")
+_OVERHANG_SECONDS = 0.1  # of a supervision beyond its cut; with more, words of its text are missing
 _MALFORMED = (KeyError, TypeError, ValueError, AttributeError, AssertionError, IndexError)
 
 
@@ -35,6 +39,15 @@ def find_manifests(path: Path, part: str | None = None) -> list[Path]:
     return []
 
 
+def is_manifest(path: Path) -> bool:
+    """By its first entry, since other JSON files may have 'cuts' in their names."""
+    try:
+        _, entry = next(manifest_entries(path), ("", None))
+    except PyadaptError:
+        return False
+    return isinstance(entry, dict) and not {"recording_id", "supervisions", "tracks"}.isdisjoint(entry)
+
+
 class LhotseReader:
     """Audio that exists only inside Lhotse (perturbed, mixed, one channel of several) is written to `staged`, and
     listed under `final`."""
@@ -43,13 +56,26 @@ class LhotseReader:
         self._lhotse = import_extra("lhotse", "corpora")
         self._staged, self._final = staged, final
         self._sources: dict[str, str] = {}
+        self._mixes: set[str] = set()
+        self._cut_off: list[str] = []
 
     def read(self, manifests: Sequence[Path]) -> list[Utterance]:
-        utterances = [utt for manifest in manifests for utt in self._read_manifest(manifest)]
+        utterances = self._each_once([utt for manifest in manifests for utt in self._read_manifest(manifest)])
         if all(utt.fields["uniq"] == as_id(utt.id) for utt in utterances):
             for utt in utterances:
                 del utt.fields["uniq"]  # there are no copies to mark
         return utterances
+
+    def _each_once(self, utterances: list[Utterance]) -> list[Utterance]:
+        """A supervision is listed in every cut that it overlaps, and keeps its id in every mix that it is part of."""
+        by_place = {(utt.id, utt.source, round(utt.start, 3), round(utt.end, 3), utt.text): utt for utt in utterances}
+        counts = Counter(utt.id for utt in by_place.values())
+        if lost := [name for name in dict.fromkeys(self._cut_off) if name not in counts]:
+            log.warning("left out %d supervisions that their mixed cuts hold only part of: %s", len(lost), some(lost))
+        return [
+            replace(utt, id=f"{utt.id}-{utt.recording}") if counts[utt.id] > 1 and utt.recording in self._mixes else utt
+            for utt in by_place.values()
+        ]
 
     def _items(self, path: Path) -> Iterator[tuple[str, Any]]:
         for where, entry in manifest_entries(path):
@@ -86,13 +112,27 @@ class LhotseReader:
         if not isinstance(cut, self._lhotse.cut.MixedCut):
             yield from (self._in_recording(each.with_offset(cut.start), cut.recording) for each in cut.supervisions)
             return
-        source = self._rendered(f"cut {cut.id}", cut)
-        for track in cut.tracks:
-            for supervision in track.cut.supervisions:
-                start = track.offset + supervision.start
-                shift = track.offset - track.cut.start  # alignments are timed within the track's own recording
-                span = max(start, 0), min(start + supervision.duration, cut.duration)
-                yield _utterance(supervision, source, cut.id, span, shift)
+        self._mixes.add(cut.id)
+        heard = list(self._heard(cut, 0))
+        for offset, part in heard:
+            for supervision in part.supervisions:
+                if min(supervision.start, part.duration - supervision.end) >= -_OVERHANG_SECONDS:
+                    span = max(offset + supervision.start, 0), min(offset + supervision.end, cut.duration)
+                    shift = offset - part.start  # alignments are timed within the track's own recording
+                    yield _utterance(supervision, self._rendered(f"cut {cut.id}", cut), cut.id, span, shift)
+                elif len(heard) == 1:  # only padding was added, so the recording has all of it
+                    yield self._in_recording(supervision.with_offset(part.start), part.recording)
+                else:
+                    self._cut_off.append(supervision.id)
+
+    def _heard(self, cut: Any, offset: float) -> Iterator[tuple[float, Any]]:
+        """The plain cuts that sound in a mix, and when each starts."""
+        if isinstance(cut, self._lhotse.cut.MixedCut):
+            for track in cut.tracks:
+                if not getattr(track, "mute", False):
+                    yield from self._heard(track.cut, offset + track.offset)
+        elif not isinstance(cut, self._lhotse.cut.PaddingCut):
+            yield offset, cut
 
     def _in_recording(self, supervision: Any, recording: Any) -> Utterance:
         channel = supervision.channel[0] if isinstance(supervision.channel, list) else supervision.channel
@@ -105,8 +145,8 @@ class LhotseReader:
             source = f"{holder.source} |"
         else:
             source = self._rendered(repr((recording.to_dict(), channel)), recording, channels=channel)
-        if supervision.start == 0 and abs(supervision.duration - recording.duration) < 1e-3:
-            return _utterance(supervision, source, "", (0, -1))
+        if abs(supervision.start) < 1e-6 and abs(supervision.duration - recording.duration) < 1e-3:
+            return _utterance(supervision, source, "", (0, recording.duration))
         return _utterance(supervision, source, name, (max(supervision.start, 0), supervision.end))
 
     def _rendered(self, key: str, holder: Any, **choice: int) -> str:
@@ -138,7 +178,8 @@ def _utterance(supervision: Any, source: str, recording: str, span: tuple[float,
     }
     speaker = name if supervision.speaker in (None, "") else str(supervision.speaker)
     gender = supervision.gender or ""
-    return Utterance(name, speaker, supervision.text, source, recording, *span, 0, gender, fields, marks)
+    text = supervision.text and spoken_text(supervision.text)
+    return Utterance(name, speaker, text, source, recording, *span, 0, gender, fields, marks)
 
 
 def _file_name(key: str) -> str:

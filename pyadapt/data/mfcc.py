@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import kaldi_native_fbank as knf
@@ -14,10 +15,9 @@ from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import write_lines
 
-# Where data and model directories record the settings of their features.
-
 _WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 _CHUNK_SAMPLES = 2**18
+_CHUNK_FRAMES = 1024
 _LONGEST_FRAME = 2**16
 
 
@@ -51,7 +51,7 @@ class MfccConfig:
     def __post_init__(self) -> None:
         """kaldi-native-fbank ends the process on settings that it dislikes, so they are refused here."""
         nyquist = self.sample_frequency / 2
-        high = self.high_freq if self.high_freq > 0 else nyquist + self.high_freq
+        high = self.highest_frequency
         window = self._samples(self.frame_length)
         rules = {
             f"--sample-frequency from 1 to {limits.SAMPLE_RATE}": 1 <= self.sample_frequency <= limits.SAMPLE_RATE,
@@ -69,11 +69,25 @@ class MfccConfig:
         for rule, holds in rules.items():
             if not holds:
                 raise ValueError(f"these settings cannot make features; give {rule}")
+
+    @property
+    def highest_frequency(self) -> float:
+        return self.high_freq if self.high_freq > 0 else self.sample_frequency / 2 + self.high_freq
+
+    @cached_property
+    def mel_weights(self) -> Array:
+        """(num_mel_bins, bins of the spectrum): triangles, evenly spaced in mel."""
+        window = self._samples(self.frame_length)
         size = 1 << (window - 1).bit_length() if self.round_to_power_of_two else window
-        bins = np.log1p(np.arange(size // 2) * self.sample_frequency / size / 700)
-        edges = np.linspace(np.log1p(self.low_freq / 700), np.log1p(high / 700), self.num_mel_bins + 2)
-        if (np.searchsorted(bins, edges[2:]) <= np.searchsorted(bins, edges[:-2], "right")).any():
-            raise ValueError("some mel bins hold no frequency of the spectrum; give a lower --num-mel-bins")
+        mels = np.log1p(np.arange(size // 2) * self.sample_frequency / size / 700)
+        low, high = np.log1p(self.low_freq / 700), np.log1p(self.highest_frequency / 700)
+        edges, step = np.linspace(low, high, self.num_mel_bins + 2, retstep=True)
+        return np.maximum(1 - np.abs(mels - edges[1:-1, None]) / step, 0)
+
+    @cached_property
+    def empty_mel_bins(self) -> int:
+        """How many are so narrow that they fall between two frequencies of the spectrum."""
+        return int((self.mel_weights.max(axis=1) < 1e-6).sum())
 
     def _samples(self, milliseconds: float) -> int:
         return int(min(self.sample_frequency * milliseconds / 1000, 2**31))
@@ -84,26 +98,33 @@ class MfccConfig:
         write_lines(path, format_program_options(self).split())
 
 
-def waveform(audio: Audio, config: MfccConfig) -> Array:
-    """The channel and the rate that `config` asks for: (samples,)."""
-    channels, rate = audio.samples.shape[1], round(config.sample_frequency)
-    if config.channel >= channels:
+def check_channel(audio: Audio, config: MfccConfig) -> None:
+    if config.channel >= (channels := audio.samples.shape[1]):
         raise PyadaptError(
             f"{audio.name}: has no channel {config.channel}, only {channels} counted from 0; correct --channel"
         )
+
+
+def waveform(audio: Audio, config: MfccConfig) -> Array:
+    """The channel and the rate that `config` asks for, as Kaldi makes them: (samples,)."""
+    check_channel(audio, config)
+    rate = round(config.sample_frequency)
     if audio.rate != rate and not (config.allow_downsample if audio.rate > rate else config.allow_upsample):
         raise PyadaptError(
             f"{audio.name}: is sampled at {audio.rate} Hz, and the features at {rate} Hz; in mfcc.conf, set "
-            f"--allow-{'down' if audio.rate > rate else 'up'}sample=true or --sample-frequency={audio.rate}"
+            f"--allow-{'down' if audio.rate > rate else 'up'}sample=true "
+            f"(--sample-frequency={audio.rate} suits only a model that is trained at that rate)"
         )
     limits.check_size(audio.name, "bytes of resampled audio", int(4 * audio.seconds * rate), limits.OBJECT_BYTES)
-    return resample(audio.samples[:, max(config.channel, 0)], audio.rate, rate)
+    return resample(audio.samples[:, max(config.channel, 0)], audio.rate, rate, as_kaldi=True)
 
 
 def compute_mfcc(samples: Array, config: MfccConfig, utterance: str = "") -> Array:
     """(samples,) on the 16-bit scale -> (frames, num_ceps). The utterance's id seeds the dither."""
-    computer = knf.OnlineMfcc(_native_options(config))
     noise = np.random.default_rng(zlib.crc32(utterance.encode(errors="surrogateescape")))
+    if config.empty_mel_bins:
+        return _mfcc_with_empty_bins(samples + config.dither * noise.standard_normal(len(samples), np.float32), config)
+    computer = knf.OnlineMfcc(_native_options(config))
     for start in range(0, len(samples), _CHUNK_SAMPLES):
         chunk = samples[start : start + _CHUNK_SAMPLES]
         if config.dither:
@@ -112,6 +133,36 @@ def compute_mfcc(samples: Array, config: MfccConfig, utterance: str = "") -> Arr
     computer.input_finished()
     frames = [computer.get_frame(frame) for frame in range(computer.num_frames_ready)]
     return np.array(frames, np.float32).reshape(-1, config.num_ceps)
+
+
+def _mfcc_with_empty_bins(samples: Array, config: MfccConfig) -> Array:
+    """kaldi-native-fbank refuses a mel bin that holds no frequency. Kaldi's programs give it the least energy."""
+    from scipy.fft import dct
+
+    length, shift = config._samples(config.frame_length), config._samples(config.frame_shift)
+    if config.snip_edges:
+        starts = np.arange(0, len(samples) - length + 1, shift)
+    else:
+        starts = np.arange((len(samples) + shift // 2) // shift) * shift + shift // 2 - length // 2
+    window = np.array(knf.FeatureWindowFunction(_native_options(config).frame_opts).window)
+    least, bins = np.finfo(np.float32).eps, config.mel_weights.shape[1]
+    lifter = config.cepstral_lifter
+    weights = 1 + lifter / 2 * np.sin(np.pi * np.arange(config.num_ceps) / (lifter or 1))
+    blocks = [np.empty((0, config.num_ceps))]
+    for first in range(0, len(starts), _CHUNK_FRAMES):
+        places = (starts[first : first + _CHUNK_FRAMES, None] + np.arange(length)) % (2 * len(samples))
+        raw = samples[np.minimum(places, 2 * len(samples) - 1 - places)].astype(float)  # mirrored at both ends
+        raw -= config.remove_dc_offset * raw.mean(axis=1, keepdims=True)
+        frames = (raw - config.preemphasis_coefficient * np.c_[raw[:, 0], raw[:, :-1]]) * window
+        mel = np.abs(np.fft.rfft(frames, 2 * bins)[:, :bins]) ** 2 @ config.mel_weights.T
+        cepstra = dct(np.log(np.maximum(mel, least)), norm="ortho")[:, : config.num_ceps] * weights
+        if config.use_energy:
+            energy = ((raw if config.raw_energy else frames) ** 2).sum(axis=1)
+            cepstra[:, 0] = np.log(np.maximum(energy, max(least, config.energy_floor)))
+        if config.htk_compat:
+            cepstra = np.c_[cepstra[:, 1:], cepstra[:, 0] * (1 if config.use_energy else np.sqrt(2))]
+        blocks.append(cepstra)
+    return np.concatenate(blocks).astype(np.float32)
 
 
 def _native_options(config: MfccConfig) -> "knf.MfccOptions":

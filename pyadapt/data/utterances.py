@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 
+from pyadapt.data.audio import read_audio
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark
 from pyadapt.kaldi.data_checks import speaker_order_objection
 from pyadapt.kaldi.data_files import DataFiles
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import split_fields
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,16 @@ class Utterance:
     gender: str = ""
     fields: dict[str, str] = field(default_factory=dict)  # each becomes utt2<name>
     marks: dict[str, list[Mark]] = field(default_factory=dict)  # each becomes <name>.ctm; times within the recording
+    name: str = ""  # where results for its recording go: a relative path with no suffix, such as ann/one
+    tier: str = ""  # its speaker's tier, in a TextGrid that has several
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A file that is left out."""
+
+    name: str
+    cause: str  # names the file and the fix
 
 
 def as_id(name: str) -> str:
@@ -33,7 +47,7 @@ def as_id(name: str) -> str:
 
 
 def data_files(utterances: Sequence[Utterance]) -> DataFiles:
-    utterances = _with_kaldi_ids(_alike_in_text(utterances))
+    utterances = with_kaldi_ids(_alike_in_text(utterances))
     segmented = any(utt.recording for utt in utterances)
     tables: dict[str, dict[str, str]] = {"wav.scp": {}}
     timed: dict[str, list[str]] = {}
@@ -60,7 +74,19 @@ def data_files(utterances: Sequence[Utterance]) -> DataFiles:
     genders = {(utt.speaker, utt.gender[:1].lower()) for utt in utterances}
     if all(gender in ("m", "f") for _, gender in genders) and len(dict(genders)) == len(genders):
         tables["spk2gender"] = dict(genders)
-    return DataFiles(tables, timed)
+    return with_segment_ends(DataFiles(tables, timed))
+
+
+def with_segment_ends(files: DataFiles) -> DataFiles:
+    """Kaldi's programs take -1 for the end of the recording, but the validator that its scripts run does not."""
+    sources, segments = files.tables.get("wav.scp", {}), dict(files.tables.get("segments", {}))
+    seconds = cache(lambda recording: read_audio(sources[recording]).seconds)
+    for utt, line in segments.items():
+        fields = split_fields(line)
+        if len(fields) > 2 and re.fullmatch(r"-1(\.0*)?", fields[2]) and fields[0] in sources:
+            with suppress(PyadaptError):  # make_mfcc.sh names unreadable audio, and skips it
+                segments[utt] = " ".join([*fields[:2], str(round(seconds(fields[0]), 5)), *fields[3:]])
+    return replace(files, tables={**files.tables, "segments": segments}) if segments else files
 
 
 def _alike_in_text(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
@@ -72,7 +98,8 @@ def _alike_in_text(utterances: Sequence[Utterance]) -> Sequence[Utterance]:
     return [utt for utt in utterances if utt.text is not None]
 
 
-def _with_kaldi_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
+def with_kaldi_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
+    """Sorted, with ids that sort as their speakers do."""
     named = [replace(utt, id=as_id(utt.id), speaker=as_id(utt.speaker)) for utt in utterances]
     if speaker_order_objection({utt.id: utt.speaker for utt in named}):
         log.info("each utterance id now starts with its speaker, since Kaldi needs the two to sort alike")

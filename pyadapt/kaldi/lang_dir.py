@@ -1,5 +1,6 @@
 """A `lang` directory, or the part of one that a graph directory keeps. Each file is read when first needed."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,13 @@ from pyadapt.runtime.workspace import check_finished
 
 # They stand in words.txt, and have no pronunciation.
 RESERVED_WORDS = ("<eps>", "#0", "<s>", "</s>")
+
+_FEW_WORDS = 5
+
+
+def mostly_unknown(unknown: int, total: int) -> bool:
+    """Whether a lexicon is the wrong one for the transcripts. A few words are too few to tell."""
+    return unknown > total / 2 and unknown >= _FEW_WORDS
 
 
 class Root(NamedTuple):
@@ -115,9 +123,16 @@ class LangDir:
         return read_fst(self.path / "L.fst")
 
     def encode(self, transcripts: Mapping[str, Sequence[str]]) -> dict[str, Array]:
-        """Word numbers (int32) by utterance. Words outside the lexicon become the OOV word, with one warning."""
+        """Word numbers (int32) by utterance. Words outside the lexicon become the OOV word, with one warning,
+        unless they are the majority. An accent matches whether or not it is composed with its letter."""
         known = dict(self.spoken_words)
         unknown = Counter(word for words in transcripts.values() for word in words if word not in known)
+        if unknown:
+            composed = {unicodedata.normalize("NFC", word): number for word, number in known.items()}
+            for word in list(unknown):
+                if (number := composed.get(unicodedata.normalize("NFC", word))) is not None:
+                    known[word] = number
+                    del unknown[word]
         if unknown:
             self._report_unknown(unknown, sum(map(len, transcripts.values())))
             known.update(dict.fromkeys(unknown, self.oov))
@@ -140,15 +155,15 @@ class LangDir:
     def _report_unknown(self, unknown: Counter[str], total: int) -> None:
         folded = {word.casefold() for word in self.spoken_words}
         by_case = sum(count for word, count in unknown.items() if word.casefold() in folded)
-        log.warning(
-            "%d of %d words are not in %s and become %s; the commonest: %s%s",
-            unknown.total(),
-            total,
-            self.path / "words.txt",
-            self.word_names[self.oov],
-            some(f"{word} ({count})" for word, count in unknown.most_common()),
-            f"; {by_case} of them differ from the lexicon only in letter case" if by_case else "",
-        )
+        count = f"{unknown.total()} of {total} words are not in {self.path / 'words.txt'}"
+        detail = f"the commonest: {some(f'{word} ({times})' for word, times in unknown.most_common())}"
+        detail += f"; {by_case} of them differ from the lexicon only in letter case" if by_case else ""
+        if mostly_unknown(unknown.total(), total):
+            raise PyadaptError(
+                f"{count}; {detail}; use a lexicon that has them, or respell the transcripts as it does, "
+                "with import_data.sh --lexicon"
+            )
+        log.warning("%s and become %s; %s", count, self.word_names[self.oov], detail)
 
     @cached_property
     def _known_phones(self) -> set[int]:

@@ -1,5 +1,8 @@
 """Where a data directory's utterances lie in its audio: `wav.scp` and `segments`."""
 
+import re
+import shlex
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +11,7 @@ from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import parse_float, parse_int, read_table, split_fields
 
 _OVERSHOOT_SECONDS = 0.5
+_DECODER = "-m pyadapt to-wav"
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,18 @@ class Segment:
 class Recording:
     source: str  # a path, or a command that ends in |
     segments: dict[str, Segment]  # by utterance
+
+
+def with_decoder(path: str) -> str:
+    """An entry of `wav.scp` through which Kaldi's programs, which know only 16-bit WAV, can read any audio file."""
+    return f"{shlex.quote(sys.executable)} {_DECODER} {shlex.quote(path)} |"
+
+
+def without_decoder(source: str) -> str:
+    """The file of an entry that `with_decoder` made, since we read it ourselves. Any other entry is unchanged."""
+    word = r"""(?:[\w@%+=:,./-]|'[^']*'|"'")+"""
+    match = re.fullmatch(rf"{word} {_DECODER} ({word}) \|", source) if _DECODER in source else None
+    return shlex.split(match[1])[0] if match else source
 
 
 def read_segments(path: Path) -> dict[str, Segment]:
@@ -65,5 +81,6 @@ def read_recordings(data: DataDir) -> dict[str, Recording]:
             raise PyadaptError(f"{segment.where}: recording '{segment.recording}' is not in {sources.path}; add it")
         if not sources[segment.recording]:
             raise PyadaptError(f"{sources.where(segment.recording)}: has an id only; add its file or command")
-        recordings.setdefault(segment.recording, Recording(sources[segment.recording], {})).segments[utt] = segment
+        source = without_decoder(sources[segment.recording])
+        recordings.setdefault(segment.recording, Recording(source, {})).segments[utt] = segment
     return recordings

@@ -40,7 +40,7 @@ def test_without_snipped_edges_frames_follow_the_shift(samples):
 @pytest.mark.parametrize(
     "setting",
     [
-        "--num-mel-bins=200",
+        "--num-mel-bins=2",
         "--num-ceps=24",
         "--window-type=square",
         "--high-freq=9000",

@@ -34,10 +34,10 @@ def test_a_folder_of_audio(folder, tmp_path):
     assert "--sample-frequency=8000\n" in step("suggest-settings", "mfcc", tmp_path / "data")
 
 
-def test_audio_of_no_speaker_and_clashing_names_are_refused(folder, tmp_path):
-    shutil.copy(folder / "al/untranscribed.wav", folder / "al/day 2/take 1.wav")
+def test_clashing_ids_are_refused(folder, tmp_path):
+    for suffix in ("flac", "lab"):
+        shutil.copy(folder / f"al/day 2/take 1.{suffix}", folder / f"al/day 2/take_1.{suffix}")
     assert "id of two utterances" in failing_step("import-data", folder, tmp_path / "data")
-    assert "in no speaker's folder" in failing_step("import-data", folder / "al", tmp_path / "data")
 
 
 def test_relative_paths_of_another_recipe_work_from_anywhere(tmp_path):
@@ -83,8 +83,9 @@ def test_a_lexicon_in_cmudicts_form(folder, tmp_path):
     write_lines(tmp_path / "cmudict", [";;; a comment", "yes  Y EH1 S", "yes(2)\tY AE1 # informal"])
     step(*command)
     assert (tmp_path / "dict/lexicon.txt").read_text() == "yes Y AE1\nyes Y EH1 S\n<UNK> SPN\n"
-    write_lines(tmp_path / "cmudict", ["yes 1.0 Y EH S"])
-    assert "cmudict:1: has a probability" in failing_step(*command)
+    write_lines(tmp_path / "cmudict", ["yes 0.5 Y EH S"])
+    step(*command)
+    assert (tmp_path / "dict/lexiconp.txt").read_text() == "yes 0.5 Y EH S\n<UNK> 1.0 SPN\n"
 
 
 def test_a_hold_out_keeps_groups_together(tmp_path):

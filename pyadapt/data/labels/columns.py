@@ -1,5 +1,6 @@
 """Label formats with one mark on each line: CTM, Audacity's label tracks, and TIMIT's `.phn` and `.wrd`."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -26,6 +27,15 @@ def read_ctm(path: Path) -> dict[str, list[Mark]]:
 
 def ctm_lines(key: str, marks: Iterable[Mark]) -> Iterator[str]:
     return (f"{key} 1 {mark.start:.3f} {mark.end - mark.start:.3f} {mark.label}" for mark in marks)
+
+
+def starts_with_times(path: Path) -> bool:
+    """Whether a .txt file holds Audacity's labels. A transcript may start with whole numbers too, but has no tabs."""
+    try:
+        _, line = next(read_lines(path), (0, ""))
+    except PyadaptError:
+        return True  # so that its reader says what is wrong
+    return re.match(r"-?[0-9]+(\t|[.,][0-9]+[ \t])|[0-9]+ +[0-9]+([.,][0-9]|( +\S+)?$)", line) is not None
 
 
 def read_audacity(path: Path) -> list[Mark]:

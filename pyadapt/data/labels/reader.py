@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
-from pyadapt.data.labels.columns import read_audacity, read_ctm, read_timit
+from pyadapt.data.labels.columns import read_audacity, read_ctm, read_timit, starts_with_times
 from pyadapt.data.labels.lhotse_alignments import read_lhotse
 from pyadapt.data.labels.marks import Mark, Unit
 from pyadapt.data.labels.textgrid import read_textgrid
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.kaldi.recordings import read_segments
+from pyadapt.kaldi.recordings import read_segments, without_decoder
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 
@@ -55,11 +55,13 @@ def label_files(path: Path, unit: Unit) -> list[Path]:
     ]
     # Beside TIMIT's labels, a .txt file holds the sentence.
     timit = {file.with_suffix("") for file in files if _suffix(file) in _TIMIT.values()}
-    return [
+    files = [
         file
         for file in files
         if (_suffix(file) == _TIMIT[unit] if file.with_suffix("") in timit else _suffix(file) in _SUFFIXES)
     ]
+    # Among other labels, a .txt file with no times is a transcript. Where all are so, the first one's error tells.
+    return [file for file in files if _suffix(file) != ".txt" or starts_with_times(file)] or files
 
 
 def _suffix(file: Path) -> str:
@@ -115,7 +117,7 @@ class _Owners:
         self._by_audio: dict[str, set[str]] = {}
         audio: Mapping[str, str] = data.table("wav.scp") if data.has("wav.scp") else {}
         for key in filter(self.knows, audio):
-            for name in _names_of(Path(audio[key])):
+            for name in _names_of(Path(without_decoder(audio[key]))):
                 self._by_audio.setdefault(name, set()).add(key)
 
     def knows(self, key: str) -> bool:

@@ -1,0 +1,258 @@
+"""Read a lexicon as CMUdict, HTK, TIMIT, MFA, WikiPron, Kaldi or a spreadsheet writes it."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from pyadapt.kaldi.dict_dir import Pronunciation, check_spaces
+from pyadapt.runtime.console import log, some
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.text import read_lines, split_fields
+
+LexiconFormat = Literal["auto", "plain"]
+
+_WORD_HEADING = re.compile(r"(head ?)?words?|orthography|spelling|graphemes?|lemma|entry|token", re.IGNORECASE)
+_PHONES_HEADING = re.compile(r"pron\w*|phon\w*|transcriptions?|ipa|(x-?)?sampa|arpabet", re.IGNORECASE)
+_COMMENT = re.compile(r"[;#%]|//")
+_VARIANT = re.compile(r"(?<=.)(?: ?\([0-9]+\)|~(?:n|v|adj|pres|past|v_pres|v_past))$")
+_DECIMAL = re.compile(r"[0-9]*[.,][0-9]+(?:[eE]-?[0-9]+)?|[0-9]+[eE]-[0-9]+")
+_BOUNDARIES = (".", "-", "|", "‿", "ˈ", "ˌ", "·")  # of syllables and words
+_IPA_LETTER = re.compile("[\u0250-\u02af]")
+_LEAST_PROBABILITY = 0.01  # MFA rounds to two places, and a graph cannot hold 0
+
+
+@dataclass
+class _Row:
+    where: str
+    word: str
+    phones: list[str]
+    numbers: list[float] = field(default_factory=list)
+
+
+def parse_lexicon(path: Path, form: LexiconFormat = "auto") -> list[Pronunciation]:
+    """'plain' takes the first field for the word and every other for a phone, but for CMUdict's `(2)` and comments."""
+    lines = [(f"{path}:{number}", line.partition(" # ")[0].partition("\t# ")[0]) for number, line in read_lines(path)]
+    lines = [(where, line) for where, line in lines if not line.startswith(";;;")]
+    guesses: list[str] = []
+    if form == "plain":
+        rows = [_Row(where, split_fields(line)[0], split_fields(line)[1:]) for where, line in lines]
+    else:
+        rows = _rows(_without_comments(lines), guesses)
+        for step in (_drop_output_symbols, _take_numbers, _unwrap, _drop_boundaries):
+            step(rows, guesses)
+    entries: dict[tuple[str, tuple[str, ...]], _Row] = {}
+    for row in rows:
+        check_spaces(" ".join([row.word, *row.phones]), row.where)
+        if not row.phones:
+            raise PyadaptError(f"{row.where}: '{row.word}' has no phones; add them after it, with spaces")
+        entries.setdefault(
+            (_VARIANT.sub("", row.word) if row.word[-1] in ")nvjst" else row.word, tuple(row.phones)), row
+        )
+    if not entries:
+        raise PyadaptError(f"{path}: has no words; write a word and its phones on each line")
+    if guesses:
+        log.info("%s: %s; --lexicon-format plain reads every field as it stands", path, ", ".join(guesses))
+    return list(_pronunciations(entries))
+
+
+def _without_comments(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A word may start with a comment sign too, as CMUdict's #HASH-MARK does; but then phones follow it."""
+    doubtful = {where for where, line in lines if _COMMENT.match(line) or line.lower().startswith("sep=")}
+    if not doubtful:
+        return lines
+    phones = {each for where, line in lines if where not in doubtful for each in re.split(r'[\s,;"]+', line)[1:]}
+
+    def is_entry(line: str) -> bool:
+        rest = re.split(r'[\s,;"]+', line[1:])[1:]
+        known = [each in phones or bool(_DECIMAL.fullmatch(each)) for each in rest if each]
+        return (bool(known) and all(known)) or (len(line.split()[0]) > 2 and sum(known) > len(known) / 2)
+
+    return [(where, line) for where, line in lines if where not in doubtful or is_entry(line)]
+
+
+def _rows(lines: list[tuple[str, str]], guesses: list[str]) -> list[_Row]:
+    def most(pattern: str) -> bool:
+        sample = lines[:: len(lines) // 1000 + 1]
+        return sum(bool(re.match(pattern, line)) for _, line in sample) > len(sample) / 2
+
+    if most(r'("[^"]*"|[^ \t]+) *\t'):
+        return _in_cells([(where, _tab_cells(line)) for where, line in lines], guesses)
+    for delimiter, name in ((";", "semicolons"), (",", "commas"), ("|", "bars"), (" ", "spaces")):
+        if most(r'"[^"]+" +"' if delimiter == " " else rf'("[^"]*"|[^ \t"]+) ?[{delimiter}]'):
+            guesses.append(f"read as cells with {name} between them")
+            table = [
+                (where, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for where, line in lines
+            ]
+            return _in_cells(table, guesses)
+    rows = [_Row(where, fields[0], fields[1:]) for where, line in lines for fields in [split_fields(line)]]
+    return rows[1:] if rows and _column_of_phones([rows[0].word, *rows[0].phones]) == 1 else rows
+
+
+def _tab_cells(line: str) -> list[str]:
+    cells = [cell.strip(" ") for cell in line.split("\t")]
+    if len(cells) == 1 or (_DECIMAL.fullmatch(cells[0].rpartition(" ")[2]) and " " in cells[0]):
+        return split_fields(line, 1)  # a line added with spaces, or Kaldi's "word 1.0<tab>phones"
+    return [cell[1:-1].replace('""', '"') if re.fullmatch(r'"(?:[^"]|"")+"', cell) else cell for cell in cells]
+
+
+def _column_of_phones(cells: list[str]) -> int | None:
+    """If these cells are headings."""
+    has_word = any(_WORD_HEADING.fullmatch(cell.strip()) for cell in cells)
+    return next((at for at, cell in enumerate(cells) if has_word and _PHONES_HEADING.match(cell.strip())), None)
+
+
+def _in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> list[_Row]:
+    table = [(where, [cell.strip(" ") for cell in cells]) for where, cells in table if "".join(cells).strip()]
+    heading = next((at for at, (_, cells) in enumerate(table[:5]) if _column_of_phones(cells) is not None), None)
+    if heading is not None:
+        where, names = table[heading]
+        guesses.append(f"line {where.rpartition(':')[2]} is taken for headings")
+        word = next(at for at, name in enumerate(names) if _WORD_HEADING.fullmatch(name))
+        columns = [at for at, name in enumerate(names) if name.lower().startswith("prob")]
+        columns += [at for at, name in enumerate(names) if _PHONES_HEADING.match(name)]
+        table = [
+            (where, [cells[at] for at in (word, *columns) if at < len(cells)] + cells[len(names) :])
+            for where, cells in table[heading + 1 :]
+        ]
+    table = [(where, [cell for cell in cells if cell]) for where, cells in table if any(cells)]
+    # With a phone in each cell, no cell has spaces. Otherwise the phones share one, and what follows may be a note.
+    spaced = Counter(next((at for at, cell in enumerate(cells) if at and " " in cell), 0) for _, cells in table)
+    one_cell = spaced[0] < len(table) / 2
+    first_phones = Counter(
+        phone for _, cells in table for phone in next((cell for cell in cells[1:] if " " in cell), "").split(" ")
+    )
+    rows, phrases, notes = [], [], []
+    for where, (word, *cells) in table:
+        word = _VARIANT.sub("", word) if word.endswith(")") else word
+        if " " in word:
+            phrases.append(word := "_".join(split_fields(word)))
+        if one_cell and len(cells) > 1:
+            lead = [cell for cell in cells[:-1] if _is_number(cell) or re.fullmatch(r"\[\S*\]", cell)]
+            lead = lead if cells[: len(lead)] == lead else []
+            rest = cells[len(lead) :]
+            spoken = [cell for cell in rest if all(first_phones[each] for each in split_fields(cell))] or rest[:1]
+            notes += [cell for cell in rest if cell not in spoken]
+            rows += [_Row(where, word, [*lead, *split_fields(cell)]) for cell in spoken]
+        else:
+            rows.append(_Row(where, word, split_fields(" ".join(cells))))
+    if phrases:
+        guesses.append(f"phrases become one word ({some(phrases, 2)})")
+    if notes:
+        guesses.append(f"cells that hold no phones are left out ({some(dict.fromkeys(notes), 2)})")
+    return rows
+
+
+def _is_number(text: str) -> bool:
+    return (text.isascii() and text.isdigit()) or _DECIMAL.fullmatch(text) is not None
+
+
+def _drop_output_symbols(rows: list[_Row], guesses: list[str]) -> None:
+    """HTK's `WORD [OUTPUT] phones sp`."""
+    marked = [row for row in rows if len(row.phones) > 1 and row.phones[0][0] == "[" and row.phones[0][-1] == "]"]
+    marked = [row for row in marked if not row.phones[1].startswith("[")]
+    for row in marked:
+        del row.phones[0]
+    if marked:
+        guesses.append("HTK's [output symbols] are left out")
+    paused = [row for row in rows if len(row.phones) > 1 and row.phones[-1] in ("sp", "sil")]
+    if sum(row.phones[-1] == "sp" for row in paused) >= max(len(rows) / 3, 2):
+        for row in paused:
+            del row.phones[-1]
+        guesses.append("the pause after each word is left out")
+
+
+def _take_numbers(rows: list[_Row], guesses: list[str]) -> None:
+    """Digits are phones in some alphabets, so a whole number counts only where other lines have numbers too."""
+    spoken = [row for row in rows if len(row.phones) > 1]
+    numbered = [row for row in spoken if _is_number(row.phones[0])]
+    phones_are_numbers = sum(row.phones[-1].isdigit() for row in spoken) > len(spoken) * 0.9
+    everywhere = len(numbered) > len(spoken) / 2 and not phones_are_numbers
+    if not (everywhere or any(_DECIMAL.fullmatch(row.phones[0]) for row in numbered)):
+        return
+    for row in numbered:
+        count = next((at for at, each in enumerate(row.phones[:-1]) if not _is_number(each)), len(row.phones) - 1)
+        if count >= 4 and (not phones_are_numbers or _DECIMAL.fullmatch(row.phones[1])):
+            count = 4
+        elif everywhere or row.phones[0] == "1" or _DECIMAL.fullmatch(row.phones[0]):
+            count = 1 + sum(bool(_DECIMAL.fullmatch(each)) for each in row.phones[1:count])
+        else:
+            continue
+        row.numbers, row.phones = [float(each.replace(",", ".")) for each in row.phones[:count]], row.phones[count:]
+    guesses.append("the numbers before the phones are probabilities")
+
+
+def _unwrap(rows: list[_Row], guesses: list[str]) -> None:
+    """Pronunciations between slashes or brackets, several to a line, and IPA with no spaces in it."""
+    wrapped = re.compile(r"/([^/]+)/|\[([^\[\]]+)\]")
+    unwrapped, count = [], 0
+    for row in rows:
+        text = " ".join(row.phones)
+        if text[:1] in ("/", "[") and not wrapped.sub("", text).strip(" ,;") and row.word[0] not in "[<":
+            variants = [slashed or bracketed for slashed, bracketed in wrapped.findall(text)]
+            count += 1
+        elif "," in text or ";" in text or " / " in text:
+            variants = re.split(r"(?<=\S)[,;] | / ", text)
+        else:
+            unwrapped.append(row)
+            continue
+        unwrapped += [_Row(row.where, row.word, split_fields(each), row.numbers) for each in variants]
+    if count:
+        guesses.append("the slashes or brackets around pronunciations are left out")
+    if len(unwrapped) > len(rows):
+        guesses.append("a line may list several pronunciations")
+    rows[:] = unwrapped
+    single = [row.phones[0] for row in rows if len(row.phones) == 1]
+    in_ipa = sum(len(each) > 2 and bool(_IPA_LETTER.search(each)) for each in single) > len(rows) / 5
+    if len(single) > 0.8 * len(rows) and (in_ipa or count > len(rows) / 2):
+        for row in rows:
+            row.phones = [segment for each in row.phones for segment in _ipa_segments(each)]
+        guesses.append("pronunciations with no spaces are split into IPA letters")
+
+
+def _ipa_segments(text: str) -> list[str]:
+    """A letter with its diacritics and length marks; a tie bar joins two."""
+    segments: list[str] = []
+    for char in text:
+        if char in _BOUNDARIES:
+            continue
+        if segments and (unicodedata.category(char) in ("Mn", "Lm", "Sk") or segments[-1][-1] in "\u0361\u035c"):
+            segments[-1] += char
+        else:
+            segments.append(char)
+    return segments
+
+
+def _drop_boundaries(rows: list[_Row], guesses: list[str]) -> None:
+    signs, dropped = set(_BOUNDARIES), set()
+    for row in rows:
+        if not signs.isdisjoint(row.phones) and not signs.issuperset(row.phones):
+            dropped |= signs.intersection(row.phones)
+            row.phones = [phone for phone in row.phones if phone not in signs]
+    if dropped:
+        guesses.append(f"the marks {' '.join(sorted(dropped))} between phones are left out")
+
+
+def _pronunciations(entries: dict[tuple[str, tuple[str, ...]], _Row]) -> Iterator[Pronunciation]:
+    """Counts become shares of the word's largest. MFA writes 0 for a number that it has not estimated."""
+    largest: dict[str, float] = {}
+    for (word, _), row in entries.items():
+        if row.numbers:
+            largest[word] = max(largest.get(word, 1), row.numbers[0])
+    for (word, phones), row in entries.items():
+        if not row.numbers:
+            yield Pronunciation(word, phones)
+            continue
+        probability, silence, after_silence, after_speech = [*row.numbers, 0, 0, 0][:4]
+        yield Pronunciation(
+            word,
+            phones,
+            probability / largest[word] or _LEAST_PROBABILITY,
+            min(silence or 0.5, 1 - _LEAST_PROBABILITY),
+            after_silence or 1.0,
+            after_speech or 1.0,
+        )

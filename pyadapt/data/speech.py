@@ -1,0 +1,164 @@
+"""Audio as a model needs it: one channel with the speech in it, at the model's rate, with no digital silence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyadapt.data.audio import Audio, Sound, as_audio, resample
+from pyadapt.data.mfcc import MfccConfig, check_channel
+from pyadapt.runtime import limits
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import log
+
+_BLOCK_SECONDS = 0.025  # about one frame: a shorter run of zeros empties none
+_FULL_RANGE_DB = 20  # between a channel's loud and quiet blocks, if it has speech
+_SAME_LOUDNESS_DB = 10
+_BACKGROUND_SHARE = 0.1  # of the blocks, the quietest
+_BACKGROUND_DB = 35  # at least this far below the speech: a noise gate leaves only the tails of words to measure
+_NOISE_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Speech:
+    name: str
+    samples: Array  # (samples,) float32 on the 16-bit scale; a sound is at the same time as in the original
+    rate: int
+    seconds: float  # of the original
+    start: float  # of what lies between the padding at the two ends
+    end: float
+    channels: tuple[int, ...]  # of the original; several are mixed
+    filled: tuple[tuple[float, float], ...]  # from when to when the original has digital silence
+
+    @property
+    def is_silent(self) -> bool:
+        return self.end <= self.start
+
+    @property
+    def unpadded(self) -> Array:
+        return self.samples[round(self.start * self.rate) : round(self.end * self.rate)]
+
+
+def load_speech(sound: Sound | Audio, config: MfccConfig) -> Speech:
+    """`find_speech` on anything that a caller may pass, with a line for what was guessed."""
+    audio = as_audio(sound, round(config.sample_frequency))
+    speech = find_speech(audio, config)
+    if config.channel < 0 and speech.channels != (0,):
+        heard = " and ".join(map(str, speech.channels))
+        log.info("%s: the speech is on channel %s, counted from 0; --channel in mfcc.conf overrides", audio.name, heard)
+    if lacks_frequencies(audio.rate, config):
+        log.warning(
+            "%s: is sampled at %d Hz, so it lacks high frequencies that the model listens to; expect more errors, "
+            "or use a model trained at that rate",
+            audio.name,
+            audio.rate,
+        )
+    return speech
+
+
+def lacks_frequencies(rate: int, config: MfccConfig) -> bool:
+    return rate / 2 < 0.9 * config.highest_frequency
+
+
+def find_speech(audio: Audio, config: MfccConfig) -> Speech:
+    check_channel(audio, config)
+    rate = round(config.sample_frequency)
+    limits.check_size(audio.name, "bytes of resampled audio", int(4 * audio.seconds * rate), limits.OBJECT_BYTES)
+    channels = (config.channel,) if config.channel >= 0 else speech_channels(audio)
+    samples = audio.samples[:, channels[0]] if len(channels) == 1 else audio.samples[:, channels].sum(axis=1)
+    runs = digital_silence(samples, audio.rate)
+    start = runs[0][1] if runs and runs[0][0] == 0 else 0
+    end = runs[-1][0] if runs and runs[-1][1] == len(samples) else len(samples)
+    if runs and start < end:
+        samples = _with_background(samples, runs, audio.rate)
+    return Speech(
+        audio.name,
+        resample(samples, audio.rate, rate),
+        rate,
+        audio.seconds,
+        min(start, end) / audio.rate,
+        end / audio.rate,
+        channels,
+        tuple((first / audio.rate, after / audio.rate) for first, after in runs),
+    )
+
+
+def speech_channels(audio: Audio) -> tuple[int, ...]:
+    """The first channel that has speech, and any other on which someone else speaks, as in a telephone call.
+
+    Speech rises and falls where hum and hiss do not, and is louder than what leaks into other channels."""
+    if audio.samples.shape[1] == 1 or audio.seconds < 4 * _BLOCK_SECONDS:
+        return (0,)
+    power = np.array([_power(_blocks(channel, audio.rate)) for channel in audio.samples.T])
+    quiet, loud = 10 * np.log10(1 + np.percentile(power, [10, 99], axis=1))
+    lively = loud - quiet >= min(_FULL_RANGE_DB, (loud - quiet).max()) / 2
+    first, *others = np.flatnonzero(lively & (loud >= loud[lively].max() - _SAME_LOUDNESS_DB)).tolist()
+    heard = [first]
+    for channel in others:
+        speaking = power[channel] > 10 ** (loud[channel] / 10) / 10
+        alone = power[channel] > 30 * power[heard].max(axis=0)  # by 15 dB
+        if (speaking & alone).sum() > speaking.sum() / 3:
+            heard.append(channel)
+    return tuple(heard)
+
+
+def digital_silence(samples: Array, rate: int) -> list[tuple[int, int]]:
+    """The first sample and the one after the last of each run that no microphone gives.
+
+    Such a run is of one value, or within one step of zero, which is what dither and lossy codecs make of zeros."""
+    least = max(round(_BLOCK_SECONDS * rate), 2)
+    if len(samples) < least:
+        return []
+    still = np.concatenate([samples[:1] == samples[1:2], samples[1:] == samples[:-1]])
+    still |= samples == 0
+    exact = _runs(still, least)
+    if max(samples.max(), -samples.min()) < 1000:  # in so quiet a recording, one step may be the room
+        return exact
+    near = _runs(still | ((samples > -1.5) & (samples < 1.5)), least)
+    # Real sound passes through zero too, so a run that is exact but for its edges keeps its exact bounds.
+    firsts = np.array([first for first, _ in exact], int)
+    runs = []
+    for first, after in near:
+        inner = exact[slice(*np.searchsorted(firsts, [first, after]))]
+        runs.append(inner[0] if inner and (after - first) - (inner[0][1] - inner[0][0]) < least else (first, after))
+    return runs
+
+
+def _runs(mask: Array, least: int) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return [(first, after) for first, after in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
+
+
+def _blocks(samples: Array, rate: int) -> Array:
+    size = max(round(_BLOCK_SECONDS * rate), 2)
+    return samples[: len(samples) // size * size].reshape(-1, size)
+
+
+def _power(blocks: Array) -> Array:
+    return np.concatenate(
+        [part.var(axis=1, dtype=np.float64) for part in np.array_split(blocks, len(blocks) // 4096 + 1)]
+    )
+
+
+def _with_background(samples: Array, runs: list[tuple[int, int]], rate: int) -> Array:
+    """Fill the runs with noise like the recording's own pauses, since no model has heard a pause without any."""
+    blocks = _blocks(samples, rate)
+    size = blocks.shape[1]
+    real = np.ones(len(blocks), bool)
+    for first, after in runs:
+        real[first // size : -(-after // size)] = False
+    if not real.any():
+        return samples
+    power = _power(blocks)
+    by_power = np.flatnonzero(real)[np.argsort(power[real], kind="stable")]
+    quietest = by_power[: int(_BACKGROUND_SHARE * len(by_power)) + 1]
+    level = min(power[quietest].mean(), np.percentile(power[real], 95) / 10 ** (_BACKGROUND_DB / 10))
+    pauses = blocks[quietest[:: len(quietest) // 1000 + 1]]
+    spectrum = (np.abs(np.fft.rfft((pauses - pauses.mean(axis=1, keepdims=True)) * np.hanning(size))) ** 2).mean(axis=0)
+    length = _NOISE_SECONDS * rate
+    white = np.fft.rfft(np.random.default_rng(0).standard_normal(length))
+    noise = np.fft.irfft(white * np.interp(np.fft.rfftfreq(length), np.fft.rfftfreq(size), np.sqrt(spectrum)), length)
+    noise = (noise * np.sqrt(level / max(noise.var(), 1e-20)) + pauses.mean()).astype(np.float32)
+    filled = samples.copy()
+    for first, after in runs:
+        filled[first:after] = np.resize(np.roll(noise, -first), after - first)
+    return filled
