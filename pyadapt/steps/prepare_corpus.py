@@ -2,6 +2,8 @@
 
 Each part of the corpus, such as train or test, gets manifests of its own, and a line in the log. Needs the extra
 'corpora'.
+
+Example: pyadapt prepare-corpus --corpus path/to/an4 an4 data/manifests
 """
 
 from dataclasses import dataclass
