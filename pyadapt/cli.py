@@ -7,22 +7,24 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 import pyadapt
-from pyadapt.runtime.errors import FULL_DISK, PyadaptError
+from pyadapt.runtime.errors import FULL_DISK, NEEDS_WSL, PyadaptError
 from pyadapt.runtime.threads import use_one_blas_thread
-
-
-def step_summaries() -> dict[str, str]:
-    """Each step's name, and the first line of its module's docstring."""
-    files = sorted((Path(__file__).parent / "steps").glob("[a-z]*.py"))
-    return {file.stem.replace("_", "-"): file.read_text("utf-8").partition("\n")[0].strip('"') for file in files}
+from pyadapt.steps import grouped_summaries, step_summaries
 
 
 def _overview() -> str:
-    steps = "\n".join(f"  {name:<20}{summary}" for name, summary in step_summaries().items())
-    return f"usage: pyadapt <step> [--option value]... <argument>...\n       pyadapt <step> --help\n\nsteps:\n{steps}"
+    groups = grouped_summaries()
+    width = 2 + max(len(name) for steps in groups.values() for name in steps)
+    lines = [
+        "usage: pyadapt <step> [--option value]... <argument>...",
+        "       pyadapt <step> --help",
+        "       pyadapt --version",
+    ]
+    for title, steps in groups.items():
+        lines += ["", f"{title}:", *(f"  {name:<{width}}{summary}" for name, summary in steps.items())]
+    return "\n".join(lines)
 
 
 def run_step(name: str, arguments: Sequence[str]) -> None:
@@ -37,6 +39,9 @@ def run_step(name: str, arguments: Sequence[str]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if sys.platform == "win32":
+        print(NEEDS_WSL, file=sys.stderr)
+        return 1
     if argv is None:
         _restart_in_utf8_mode()
         argv = sys.argv[1:]

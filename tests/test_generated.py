@@ -1,11 +1,16 @@
+import importlib
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from pyadapt.cli import step_summaries
+import pyadapt
+from pyadapt.cli import main
+from pyadapt.steps import GROUPS, step_summaries
+from pyadapt.steps._framework.parser import parse_options
 from tests.support import REPOSITORY, failing_step, step
 from tools.generate import generated
 
@@ -23,6 +28,29 @@ def test_every_step_has_help_and_refuses_unknown_options(name):
     assert usage.startswith(f"usage: pyadapt {name} ")
     arguments = ["1"] * sum(word.startswith("<") for word in usage.split())
     assert "--no-such-thing" in failing_step(name, "--no-such-thing", "1", *arguments)
+
+
+@pytest.mark.parametrize("name", step_summaries())
+def test_every_step_has_an_example_that_parses(name):
+    module = importlib.import_module(f"pyadapt.steps.{name.replace('-', '_')}")
+    words = shlex.split(module.__doc__.partition("\nExample:")[2].replace("\\\n", " "))
+    words = words[words.index("pyadapt") :]
+    assert words[1] == name
+    assert parse_options(module, [word for word in words[2:] if not word.startswith(">")])
+
+
+def test_the_overview_has_each_step_in_one_group():
+    assert sorted(" ".join(GROUPS.values()).split()) == sorted(step_summaries())
+    listed = [line.split(None, 1) for line in step("--help").splitlines() if line.startswith("  ") and line[2] != " "]
+    assert dict(listed) == step_summaries()
+
+
+def test_windows_is_sent_to_wsl(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert main(["decode", "--help"]) == 1
+    assert "WSL" in capsys.readouterr().err
+    with pytest.raises(pyadapt.PyadaptError, match="WSL"):
+        pyadapt.Recognizer  # noqa: B018
 
 
 def test_a_script_starts_its_step_through_path_sh(tmp_path):

@@ -4,13 +4,12 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
-from pyadapt.cli import step_summaries
-from pyadapt.runtime.options import dashed, declared
-from pyadapt.steps._framework.help import meaning, shown_default, usage
+from pyadapt.runtime.options import COMMON, dashed, declared
+from pyadapt.steps import grouped_summaries
+from pyadapt.steps._framework.help import grouped_options, meaning, shown_default, usage
 from pyadapt.steps._framework.scripts import step_script
 
 ROOT = Path(__file__).parent.parent
-COMMON = ("encoding", "nj", "cmd")
 INTRODUCTION = """# Steps
 
 <!-- Written by tools/generate.py from the steps' own declarations. -->
@@ -35,21 +34,35 @@ def cell(text: str) -> str:
 def section(name: str, step: ModuleType) -> str:
     options = declared(step.Options, positional=False)
     jobs = " *jobs*" if any(field.name == "cmd" for field in options) else ""
-    lines = [f"## {name}", "", f"`{usage(step)}`{jobs}", "", cell((step.__doc__ or "").strip()), ""]
+    description, _, example = (step.__doc__ or "").partition("\nExample:")
+    lines = [
+        f"## {name}",
+        "",
+        f"`{usage(step)}`{jobs}",
+        "",
+        cell(description.strip()),
+        "",
+        "```sh",
+        example.strip(),
+        "```",
+        "",
+    ]
     lines += ["| argument or option | default | meaning |", "|---|---|---|"]
     lines += [f"| `<{dashed(field.name)}>` | | {cell(meaning(field))} |" for field in declared(step.Options, True)]
-    for field in options:
-        if field.name not in COMMON:
+    for group, fields in grouped_options(step).items():
+        for field in fields if group != COMMON else ():
             default = f"`{shown_default(field)}`" if shown_default(field) else ""
-            lines.append(f"| `--{dashed(field.name)}` | {default} | {cell(meaning(field))} |")
+            lines.append(f"| `--{dashed(field.name)}` | {default} | {group and f'{group}: '}{cell(meaning(field))} |")
     lines += [f"| `--{dashed(key)}` | refused | {cell(each.reason)} |" for key, each in step.Options.refused.items()]
     return "\n".join(lines) + "\n"
 
 
 def generated() -> dict[Path, str]:
-    modules = {name: name.replace("-", "_") for name in step_summaries()}
+    groups = grouped_summaries()
+    modules = {name: name.replace("-", "_") for steps in groups.values() for name in steps}
     sections = [section(name, importlib.import_module(f"pyadapt.steps.{module}")) for name, module in modules.items()]
-    index = " · ".join(f"[{name}](#{name})" for name in modules) + "\n"
+    rows = (f"| {title} | {' · '.join(f'[{name}](#{name})' for name in steps)} |" for title, steps in groups.items())
+    index = "\n".join(["| to | use |", "|---|---|", *rows, ""])
     scripts = {ROOT / "steps_py" / f"{module}.sh": step_script(name) for name, module in modules.items()}
     return scripts | {ROOT / "docs/steps.md": "\n".join([INTRODUCTION, index, *sections])}
 

@@ -12,7 +12,7 @@ from pyadapt.adaptation.aligned_data import make_setup
 from pyadapt.adaptation.evidence import Adapted
 from pyadapt.adaptation.method import Setup, Stage
 from pyadapt.adaptation.priors import check_model, prior_path
-from pyadapt.adaptation.registry import method_class, method_names
+from pyadapt.adaptation.registry import OUR_METHODS, method_class, method_names
 from pyadapt.kaldi.model_dir import SYSTEM_FILES, System, copy_system, load_system
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log, some
@@ -33,7 +33,7 @@ ADAPTATION_FILES = (
     "speakers.*.npz",
     "report.tsv",
     *SYSTEM_FILES,
-    *(f"{name}.npz" for name in method_names()),
+    *(f"{name}.npz" for name in OUR_METHODS),
 )
 
 

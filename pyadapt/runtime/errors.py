@@ -3,6 +3,7 @@
 import errno
 
 FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NEEDS_WSL = "pyadapt does not run on Windows itself; install WSL with `wsl --install`, and install pyadapt inside it"
 
 
 class PyadaptError(Exception):

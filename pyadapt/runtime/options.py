@@ -4,6 +4,10 @@ import dataclasses
 from dataclasses import MISSING, dataclass
 from typing import Any, ClassVar
 
+from pyadapt.runtime.errors import PyadaptError
+
+COMMON = "common"  # the group of options that most steps have
+
 
 def option(
     default: Any, help: str, *, low: float | None = None, high: float | None = None, group: str = "", flag: str = ""
@@ -42,17 +46,28 @@ class StepOptions:
     # Settings of sibling steps, which may stand in a --config file that recipes pass to all of them.
     sibling_settings: ClassVar[tuple[str, ...]] = ()
 
-    encoding: str | None = option(None, "code page of input text that is not Unicode, such as cp1252")
+    encoding: str | None = option(None, "code page of input text that is not Unicode, such as cp1252", group=COMMON)
 
 
 @dataclass(frozen=True, kw_only=True)
 class JobOptions(StepOptions):
-    nj: int = option(4, "number of jobs", low=1)
-    cmd: str = option("local", "what runs the jobs: local, slurm, or a run.pl, queue.pl or slurm.pl with its options")
+    nj: int = option(4, "number of jobs", low=1, group=COMMON)
+    cmd: str = option(
+        "local", "what runs the jobs: local, slurm, or a run.pl, queue.pl or slurm.pl with its options", group=COMMON
+    )
 
 
 def declared(options: type[StepOptions], positional: bool) -> list[dataclasses.Field[Any]]:
     return [field for field in dataclasses.fields(options) if field.metadata["argument"] == positional]
+
+
+def check_bounds(where: str, field: dataclasses.Field[Any], value: Any) -> None:
+    low, high = field.metadata["low"], field.metadata["high"]
+    for number in () if value is None else value if isinstance(value, tuple) else (value,):
+        if low is not None and number < low:
+            raise PyadaptError(f"{where}: {number} is too small; give at least {low}")
+        if high is not None and number > high:
+            raise PyadaptError(f"{where}: {number} is too large; give at most {high}")
 
 
 def dashed(name: str) -> str:

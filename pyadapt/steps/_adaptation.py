@@ -1,22 +1,39 @@
 """The options that `adapt` and `decode_adapted` share."""
 
 import dataclasses
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pyadapt.adaptation.jobs import AdaptationPlan
-from pyadapt.adaptation.registry import DEFAULT_METHOD, flags_of, method_names, settings_of
+from pyadapt.adaptation.registry import DEFAULT_METHOD, flags_of, method_names
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.options import StepOptions, dashed, option, optional
 
-# Every method's options, as its own class declares them. None leaves the method's default.
-MethodSettings: Any = dataclasses.make_dataclass(
-    "MethodSettings",
-    [(flag, *optional(field, name)) for name in method_names() for flag, field in flags_of(name).items()],
-    frozen=True,
-    kw_only=True,
-)
+
+def method_settings(names: Sequence[str]) -> Any:
+    """A base class with these methods' options, as their own classes declare them. None leaves a method's default."""
+    fields = []
+    for name in names:
+        with suppress(PyadaptError):  # a plug-in that cannot be loaded stops only those who ask for it
+            fields += [(flag, *optional(field, name)) for flag, field in flags_of(name).items()]
+    return dataclasses.make_dataclass("MethodSettings", fields, frozen=True, kw_only=True)
+
+
+def method_flags(options: StepOptions, names: Sequence[str]) -> dict[str, Any]:
+    """The methods' options that were given. Each must belong to one of `names`."""
+    settings = {
+        field.name: getattr(options, field.name) for field in dataclasses.fields(options) if "like" in field.metadata
+    }
+    flags = {name: value for name, value in settings.items() if value is not None}
+    for flag in sorted(flags.keys() - {flag for name in names for flag in flags_of(name)}):
+        raise PyadaptError(f"--{dashed(flag)}: is not a setting of --method {','.join(names)}; leave it out")
+    return flags
+
+
+MethodSettings: Any = method_settings(method_names())
 _NAMES = ", ".join(method_names())
 
 
@@ -34,11 +51,7 @@ class MethodOptions(MethodSettings, StepOptions):
     def adaptation_plan(self) -> AdaptationPlan:
         if not self.method:
             raise PyadaptError(f"--method: is empty; give one of {_NAMES}")
-        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(MethodSettings)}
-        flags = {name: value for name, value in settings.items() if value is not None}
-        used = {flag for name in self.method for flag in settings_of(name, flags)}
-        for flag in sorted(flags.keys() - used):
-            raise PyadaptError(f"--{dashed(flag)}: is not a setting of --method {','.join(self.method)}; leave it out")
+        flags = method_flags(self, self.method)
         return AdaptationPlan(self.method, flags, None, self.silence_weight, self.passes, self.per_utt)
 
 

@@ -2,6 +2,8 @@
 
 A speaker is a matrix with a row for each Gaussian: its occupancy, its sum of features, and its sum of their squares.
 Features go through the fMLLR transforms of <ali-dir>, if it has any, and those are kept with the statistics.
+
+Example: pyadapt acc-stats data/train exp/tri2_ali exp/tri2/stats
 """
 
 import shutil

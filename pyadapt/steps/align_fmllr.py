@@ -1,6 +1,8 @@
 """Align transcripts with audio, estimate each speaker's fMLLR transform, and align again with it.
 
 Writes ali.N.gz and trans.N beside a copy of the model. The first pass uses final.alimdl where there is one.
+
+Example: pyadapt align-fmllr data/train data/lang exp/tri3 exp/tri3_ali
 """
 
 from dataclasses import dataclass

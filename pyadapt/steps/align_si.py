@@ -2,6 +2,8 @@
 
 Writes ali.N.gz beside a copy of the model. An utterance that will not align is tried again with a wider beam, then
 skipped and counted. With a SAT model this uses final.alimdl; align-fmllr gives better alignments there.
+
+Example: pyadapt align-si data/train data/lang exp/tri1 exp/tri1_ali
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 Prints a Markdown table. Each system is set against the first, by a bootstrap over speakers or over utt2group.
 Decodes that are given one name are pooled, so that mllr=exp/fold{0..3}/decode is one system.
+
+Example: pyadapt compare exp/tri2/decode exp/tri2/decode_adapted
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,8 @@
 """Recognise a data directory, adapt to each speaker from that first pass, and recognise it again.
 
 No transcripts are used. The output is a decode directory, and an adaptation directory too, with report.tsv.
+
+Example: pyadapt decode-adapted --prior-dir exp/tri2/auto exp/tri2/graph data/test exp/tri2/decode_adapted
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,8 @@
 """Train and adapt a recogniser on synthetic speech, with nothing to download.
 
 Writes a recipe into <dir> and runs it. Needs the extra 'demo'.
+
+Example: pyadapt demo my-demo
 """
 
 import subprocess

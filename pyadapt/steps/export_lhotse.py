@@ -1,6 +1,8 @@
 """Write a data directory as Lhotse manifests: recordings.jsonl.gz and supervisions.jsonl.gz.
 
 utt2* files become custom fields, and CTM files keyed by recording become alignments. Needs the extra 'corpora'.
+
+Example: pyadapt export-lhotse data/train manifests
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Turn an ARPA language model into G.fst, in a copy of a lang directory."""
+"""Turn an ARPA language model into G.fst, in a copy of a lang directory.
+
+Example: pyadapt format-lm data/lang lm.arpa.gz data/local/dict/lexicon.txt data/lang_test
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

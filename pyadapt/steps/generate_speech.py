@@ -3,6 +3,8 @@
 Voices differ in timbre, speed, pitch, vocal tract length, microphone and background noise. Beside the usual files
 there are words.ctm and phones.ctm, with the synthesiser's own times, and dict/ for prepare_lang.sh.
 Needs the extra 'demo'.
+
+Example: pyadapt generate-speech data/synthetic
 """
 
 from dataclasses import dataclass, replace

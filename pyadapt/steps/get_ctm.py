@@ -1,6 +1,8 @@
 """Write the words of a decode with their times, as CTM.
 
 Writes score_<lmwt>/<name of the data directory>.ctm in the decode directory, from each lattice's best path.
+
+Example: pyadapt get-ctm data/test exp/tri2/graph exp/tri2/decode
 """
 
 from contextlib import ExitStack

@@ -1,4 +1,7 @@
-"""Build the decoding graph HCLG.fst from a lang directory with a grammar, and a model."""
+"""Build the decoding graph HCLG.fst from a lang directory with a grammar, and a model.
+
+Example: pyadapt mkgraph data/lang_test exp/tri2 exp/tri2/graph
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

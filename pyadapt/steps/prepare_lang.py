@@ -3,6 +3,8 @@
 <dict-dir> holds silence_phones.txt, nonsilence_phones.txt, optional_silence.txt, perhaps extra_questions.txt, and
 one of lexicon.txt, lexiconp.txt (with pronunciation probabilities) and lexiconp_silprob.txt (with silprob.txt).
 For other HMMs than these options give, replace <lang>/topo afterwards.
+
+Example: pyadapt prepare-lang data/local/dict "<UNK>" data/local/lang data/lang
 """
 
 from dataclasses import dataclass

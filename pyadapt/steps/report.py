@@ -2,6 +2,8 @@
 
 Shows every scored decode below it with intervals, each speaker before and after adaptation, errors by amount of
 speech and by condition (utt2env), learning curves, fallbacks and aligned errors. The page needs no other file.
+
+Example: pyadapt report exp
 """
 
 from dataclasses import dataclass

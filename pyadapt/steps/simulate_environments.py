@@ -3,6 +3,8 @@
 An environment is a noise, an SNR, a channel filter and a warp of the voice. Writes the audio and a data directory with
 utt2env, the factors' own maps utt2noise, utt2snr, utt2channel and utt2voice, and the utt2group and utt2uniq that keep
 copies of one utterance together. Make features and alignments for it afterwards.
+
+Example: pyadapt simulate-environments data/train data/train_simulated
 """
 
 from dataclasses import dataclass

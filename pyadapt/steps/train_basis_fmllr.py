@@ -1,4 +1,7 @@
-"""Learn the basis that `--method basis-fmllr` adapts in."""
+"""Learn the basis that `--method basis-fmllr` adapts in.
+
+Example: pyadapt train-basis-fmllr data/train data/lang exp/tri2_ali exp/tri2/basis
+"""
 
 from dataclasses import dataclass
 

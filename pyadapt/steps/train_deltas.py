@@ -2,6 +2,8 @@
 
 Builds a decision tree from the alignments in <ali-dir>, then trains on it. The tree may get fewer leaves than asked:
 it stops where a split gains little, and leaves that are alike are tied.
+
+Example: pyadapt train-deltas 2000 10000 data/train data/lang exp/mono_ali exp/tri1
 """
 
 from dataclasses import dataclass

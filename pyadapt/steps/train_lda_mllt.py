@@ -1,6 +1,8 @@
 """Train a context-dependent model on spliced features, projected by LDA and MLLT.
 
 The projection is written as final.mat, which every later step applies.
+
+Example: pyadapt train-lda-mllt 2500 15000 data/train data/lang exp/tri1_ali exp/tri2
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,8 @@
 """Estimate an ARPA language model from a data directory's transcripts.
 
 The smoothing is interpolated Kneser-Ney. Every word of the lexicon gets some probability, seen or not.
+
+Example: pyadapt train-lm data/train data/lang data/lm.arpa
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 The phones may be whole words: give each word a phone of its own in the lexicon, and as many states as it needs in
 <lang>/topo. The directory also holds alignments, so it can serve as <ali-dir>.
+
+Example: pyadapt train-mono data/train data/lang exp/mono
 """
 
 from dataclasses import dataclass, replace

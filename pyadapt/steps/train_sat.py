@@ -2,6 +2,8 @@
 
 The features are those of <ali-dir>, and so are the first transforms if it has any. Writes trans.N, and final.alimdl
 for speech that has no transform yet. Decode with decode-fmllr.
+
+Example: pyadapt train-sat 2500 15000 data/train data/lang exp/tri2_ali exp/tri3
 """
 
 import shutil

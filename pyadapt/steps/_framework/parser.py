@@ -11,7 +11,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.options import StepOptions, dashed, declared
+from pyadapt.runtime.options import StepOptions, check_bounds, dashed, declared
 from pyadapt.runtime.text import legacy_encoding, parse_float, parse_int, read_lines
 from pyadapt.steps._framework.help import step_name, usage
 
@@ -106,12 +106,7 @@ def _positional_values(step: ModuleType, words: list[str]) -> dict[str, Any]:
 
 def _checked(field: dataclasses.Field[Any], text: str, where: str) -> Any:
     value = _convert(field.type, text, where)
-    low, high = field.metadata["low"], field.metadata["high"]
-    for number in () if value is None else value if isinstance(value, tuple) else (value,):
-        if low is not None and number < low:
-            raise PyadaptError(f"{where}: {number} is too small; give at least {low}")
-        if high is not None and number > high:
-            raise PyadaptError(f"{where}: {number} is too large; give at most {high}")
+    check_bounds(where, field, value)
     return value
 
 
