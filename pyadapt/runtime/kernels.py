@@ -1,65 +1,91 @@
-"""The decorator for numba kernels: cached on disk, with the first compilation announced."""
+"""The decorators for numba kernels. Numba is imported only to compile: later runs map the cached machine code."""
 
+import functools
+import inspect
 import os
-import sys
-import tempfile
 from collections.abc import Callable
-from contextlib import suppress
-from multiprocessing.sharedctypes import RawValue
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+from pyadapt.runtime.compiled import cache, identity, image
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _Announcer(event.Listener):
-    def __init__(self) -> None:
-        self.announced = RawValue("b", 0)  # shared with forked workers, so that one of them speaks
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced.value and started.data["dispatcher"].py_func.__module__.startswith("pyadapt."):
-            self.announced.value = 1
-            print("pyadapt: compiling kernels for this machine; later runs reuse them", file=sys.stderr, flush=True)
-
-    def on_end(self, ended: Any) -> None:
-        """Only the start is worth a line."""
-
-
-event.register("numba:compile", _Announcer())
-
-
 def kernel(function: F) -> F:
     """Compile with strict floating point."""
-    return _compile(function, fastmath=False)
+    return _decorated(function, ())
 
 
 def fast_kernel(function: F) -> F:
     """Compile with sums reordered for vector units. Infinities keep their meaning."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    return _decorated(function, ("reassoc", "contract", "nsz", "arcp"))
 
 
-def _compile(function: F, **flags: Any) -> F:
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **flags)
-    try:
-        compiled = jit(function)
-    except RuntimeError:  # neither the installation nor the user's cache is writable
-        numba.config.CACHE_DIR = str(_private_temporary_dir())
-        compiled = jit(function)
-    save = compiled._cache.save_overload
-
-    def save_if_there_is_room(*arguments: Any) -> None:
-        with suppress(OSError):
-            save(*arguments)
-
-    compiled._cache.save_overload = save_if_there_is_room
-    return compiled
+def _decorated(function: F, fastmath: tuple[str, ...]) -> F:
+    return function if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else cast(F, Kernel(function, fastmath))
 
 
-def _private_temporary_dir() -> Path:
-    path = Path(tempfile.gettempdir()) / f"pyadapt-kernels-{os.getuid()}"
-    path.mkdir(mode=0o700, exist_ok=True)
-    # The cache holds machine code: never load what another user put there.
-    return path if path.lstat().st_uid == os.getuid() else Path(tempfile.mkdtemp(prefix="pyadapt-kernels-"))
+class Kernel(identity.Compiled):
+    """Called from Python, it finds the machine code for its arguments' types. To other kernels it is numba's own."""
+
+    def __init__(self, function: Callable[..., Any], fastmath: tuple[str, ...]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self.fastmath = function, fastmath
+        self._arity = function.__code__.co_argcount
+        self._entries: dict[Any, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or len(arguments) != self._arity:
+            bound = self._signature.bind(*arguments, **keywords)
+            bound.apply_defaults()
+            arguments = bound.args
+        try:
+            kinds = identity.kinds_of(arguments)
+        except identity.UnknownKindError:
+            return self.dispatcher(*arguments)
+        entry = self._entries.get(kinds)
+        if entry is None:
+            entry = self._entries[kinds] = self._entry(kinds, arguments)
+        return entry(*arguments)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    def ingredients(self) -> tuple[object, ...]:
+        return self.py_func, self.fastmath
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        from pyadapt.runtime.compiled.compiler import new_dispatcher
+
+        return new_dispatcher(self.py_func, self.fastmath, self._cache)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.dispatcher._numba_type_
+
+    @functools.cached_property
+    def _signature(self) -> inspect.Signature:
+        return inspect.signature(self.py_func)
+
+    @functools.cached_property
+    def _cache(self) -> cache.KernelCache:
+        return cache.KernelCache(self.py_func, identity.fingerprint(self))
+
+    def _entry(self, kinds: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        key = identity.fingerprint(kinds)
+        if entry := self._mapped(key):
+            return entry
+        with self._cache.turn(key):
+            if entry := self._mapped(key):
+                return entry
+            from pyadapt.runtime.compiled.compiler import compile_for
+
+            compiled, made = compile_for(self.dispatcher, arguments)
+            if made:
+                self._cache.save(key, "image", made)
+        return compiled
+
+    def _mapped(self, key: str) -> Callable[..., Any] | None:
+        stored = self._cache.load(key, "image")
+        return image.mapped(stored, self.py_func) if stored else None
