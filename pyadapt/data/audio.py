@@ -4,7 +4,10 @@ import io
 import math
 import os
 import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from numbers import Real
 from pathlib import Path
 from typing import IO
@@ -12,7 +15,7 @@ from typing import IO
 import numpy as np
 import soundfile
 
-from pyadapt.data.audio_decoding import FULL_SCALE, Part, decode
+from pyadapt.data.audio_decoding import FULL_SCALE, Block, Encoded, is_plain_wav
 from pyadapt.kaldi.files import open_pipe
 from pyadapt.kaldi.recordings import without_decoder
 from pyadapt.runtime import limits
@@ -28,6 +31,7 @@ AUDIO_SUFFIXES = (
     *(".mp4", ".mov", ".mkv", ".mka", ".sph", ".nist", ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".wave"),
 )
 _MOST_CHANNELS = 64
+_LARGE_FILE_BYTES = 2**24
 _LOWEST_RATE = 1000  # a lower one is in kHz
 
 
@@ -45,19 +49,40 @@ class Audio:
         return Audio(self.name, self.samples[int(start * self.rate + 0.5) : int(end * self.rate + 0.5)], self.rate)
 
 
+@dataclass(frozen=True)
+class AudioInfo:
+    seconds: float
+    rate: int
+    channels: int
+
+
 def read_audio(source: str | Path) -> Audio:
     """A `Path` is always a file. A string is as in `wav.scp`: it may be `archive:offset`, or a command and `|`."""
+    return decoded(open_source(source))
+
+
+def measure_audio(source: str | Path) -> AudioInfo:
+    """By decoding all of it, since headers lie, but without holding it."""
+    counts: Counter[int] = Counter()
+    channels = 0
+    for samples, rate in open_source(source).blocks():
+        counts[rate] += len(samples)
+        channels = max(channels, samples.shape[1])
+    return AudioInfo(sum(count / rate for rate, count in counts.items()), max(counts), channels)
+
+
+def open_source(source: str | Path) -> Encoded:
     if isinstance(source, Path):
-        return _decoded(str(source), _read_file(source))
+        return _open_file(source)
     source = without_decoder(source)
     if source.endswith("|"):
-        return _decoded(source, _run(source[:-1].strip()))
+        return Encoded(source, _run(source[:-1].strip()))
     if not _is_file(source):
         if match := re.fullmatch(r"(.+):([0-9]{1,18})", source):
-            return _decoded(source, _read_archive_entry(Path(match[1]), int(match[2])))
-        if re.search(r" -(\w| |$)", source) and not source.lower().endswith(AUDIO_SUFFIXES[1:]):
+            return Encoded(source, _read_archive_entry(Path(match[1]), int(match[2])))
+        if re.search(r" -(\w| .*-$|$)|^(sox|ffmpeg|flac|sph2pipe|cat) ", source):
             raise PyadaptError(f"{source}: no such file; if it is a command in wav.scp, end the line with |")
-    return _decoded(source, _read_file(Path(source)))
+    return _open_file(Path(source))
 
 
 def kaldi_can_read(source: str) -> bool:
@@ -79,21 +104,28 @@ def is_sound(value: object) -> bool:
 
 
 def as_audio(sound: Sound | Audio, rate: int) -> Audio:
+    opened = open_sound(sound, rate)
+    return opened if isinstance(opened, Audio) else decoded(opened)
+
+
+def open_sound(sound: Sound | Audio, rate: int) -> Audio | Encoded:
     """`rate` is that of samples that come without one. A string is a path here, and never a command."""
     value: object = sound  # callers pass anything
     if isinstance(value, Audio):
         return value
     if isinstance(value, str | os.PathLike):
-        return read_audio(Path(os.fsdecode(value)))
+        return _open_file(Path(os.fsdecode(value)))
     if isinstance(value, np.ndarray):
         return _from_samples(value, rate)
     if isinstance(value, tuple | list) and _has_rate(value):
         return _from_samples(*value)
     if isinstance(value, bytes | bytearray | memoryview):
+        encoded = Encoded("the bytes", bytes(value))
         try:
-            return _decoded("the bytes", bytes(value))
+            next(encoded.blocks())
         except PyadaptError as error:
             raise PyadaptError(f"{error}, or give raw samples as (numpy.frombuffer(data, 'int16'), rate)") from None
+        return encoded
     if hasattr(value, "read"):
         return _from_file_object(value)  # type: ignore[arg-type]
     raise PyadaptError(
@@ -106,7 +138,7 @@ def _has_rate(value: object) -> bool:
     return isinstance(value, tuple | list) and len(value) == 2 and sum(isinstance(each, Real) for each in value) == 1
 
 
-def _from_file_object(file: IO[bytes]) -> Audio:
+def _from_file_object(file: IO[bytes]) -> Encoded:
     name = str(getattr(file, "name", "the file object"))
     try:
         data = file.read()
@@ -116,7 +148,7 @@ def _from_file_object(file: IO[bytes]) -> Audio:
         raise PyadaptError(f"{name}: is open as text; open it with 'rb'")
     if not data:
         raise PyadaptError(f"{name}: is empty, or was read to its end; call seek(0) on it first")
-    return _decoded(name, bytes(data))
+    return Encoded(name, bytes(data))
 
 
 def _from_samples(values: object, rate: object) -> Audio:
@@ -151,10 +183,13 @@ def _is_file(name: str) -> bool:
     return os.path.isfile(name)  # noqa: PTH113 (pathlib raises if the name is too long, as a command may be)
 
 
-def _read_file(path: Path) -> bytes:
+def _open_file(path: Path) -> Encoded:
     try:
-        limits.check_size(path, "bytes of audio", path.stat().st_size, limits.OBJECT_BYTES)
-        return path.read_bytes()
+        size = limits.check_size(path, "bytes of audio", path.stat().st_size, limits.OBJECT_BYTES)
+        with path.open("rb") as file:
+            if size > _LARGE_FILE_BYTES and is_plain_wav(os.pread(file.fileno(), 2**16, 0), size):
+                return Encoded(str(path), path)
+            return Encoded(str(path), file.read())
     except OSError as error:
         raise unreadable(path, error) from None
     except ValueError:
@@ -181,19 +216,23 @@ def _run(command: str) -> bytes:
         return output.read()
 
 
-def _decoded(name: str, data: bytes) -> Audio:
-    parts = decode(name, data)
-    rate = limits.check_size(name, "samples a second", max(rate for _, rate in parts), limits.SAMPLE_RATE)
-    samples = parts[0][0] if len(parts) == 1 else _end_to_end(parts, rate)
-    if not np.isfinite(samples).all():
-        raise PyadaptError(f"{name}: has samples that are NaN or infinite; make the file again")
-    return Audio(name, samples, rate)
+def decoded(encoded: Encoded) -> Audio:
+    return gather(encoded.name, encoded.blocks())
 
 
-def _end_to_end(parts: list[Part], rate: int) -> Array:
-    """A part with fewer channels than another repeats its own."""
-    channels = np.arange(max(samples.shape[1] for samples, _ in parts))
-    return np.concatenate([resample(samples, own, rate)[:, channels % samples.shape[1]] for samples, own in parts])
+def gather(name: str, blocks: Iterable[Block]) -> Audio:
+    """Parts of a file that differ get the highest rate, and one with fewer channels than another repeats its own."""
+    parts, size = [], 0
+    for (rate, channels), alike in groupby(blocks, lambda block: (block[1], block[0].shape[1])):
+        buffer = bytearray()  # grows in place, so that the samples are held once
+        for samples, _ in alike:
+            size = limits.check_size(name, "bytes of decoded audio", size + samples.nbytes, limits.OBJECT_BYTES)
+            buffer += samples.tobytes()
+        parts.append((np.frombuffer(buffer, np.float32).reshape(-1, channels), rate))
+    if len(parts) == 1:
+        return Audio(name, *parts[0])
+    rate, columns = max(rate for _, rate in parts), np.arange(max(samples.shape[1] for samples, _ in parts))
+    return Audio(name, np.concatenate([resample(x, own, rate)[:, columns % x.shape[1]] for x, own in parts]), rate)
 
 
 def resample(samples: Array, rate: int, new_rate: int, *, as_kaldi: bool = False) -> Array:
@@ -206,6 +245,20 @@ def resample(samples: Array, rate: int, new_rate: int, *, as_kaldi: bool = False
     up, down = new_rate // common, rate // common
     window = _kaldi_filter(rate * up, min(rate, new_rate)) if as_kaldi else ("kaiser", 5.0)
     return resample_poly(samples, up, down, window=window).astype(np.float32, copy=False)
+
+
+def resample_blocks(blocks: Iterable[Array], rate: int, new_rate: int) -> Iterator[Array]:
+    """What `resample` gives for the blocks end to end, each (n,), without holding them."""
+    down = rate // math.gcd(rate, new_rate)  # input and output samples coincide this often
+    reach = down * (10 * max(rate, new_rate) // new_rate // down + 1)  # of the filter, in input samples
+    held, done = np.empty(0, np.float32), 0  # the first `done` are there only as context
+    for block in blocks:
+        held = np.concatenate([held, block])
+        ready = (len(held) - reach) // down * down
+        if ready >= done + reach:
+            yield resample(held, rate, new_rate)[done * new_rate // rate : ready * new_rate // rate]
+            held, done = held[ready - reach :], reach
+    yield resample(held, rate, new_rate)[done * new_rate // rate :]
 
 
 def _kaldi_filter(tap_rate: int, lower_rate: int) -> Array:

@@ -6,8 +6,10 @@ libsndfile decodes what it can. FFmpeg, through PyAV, takes the other formats, a
 import io
 import re
 import struct
-from collections.abc import Iterable, Iterator
-from itertools import groupby, pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, islice, pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +22,10 @@ from pyadapt.runtime.errors import PyadaptError
 
 FULL_SCALE = 32768.0  # Kaldi works on 16-bit sample values, whatever the file holds
 
-Part = tuple[Array, int]  # (samples, channels) float32 on the 16-bit scale, and their rate
+Block = tuple[Array, int]  # (samples, channels) float32 on the 16-bit scale, and their rate
 
 _BLOCK_SAMPLES = 2**20
+_BLOCK_FRAMES = 512  # of a codec, about a thousand samples each
 # Programs that cannot know a WAV file's length write a number near 2 or 4 GiB.
 _LEAST_PLACEHOLDER = 0x7F000000
 # FFmpeg also knows playlists, which would open other files and addresses.
@@ -30,9 +33,28 @@ _CONTAINERS = "aac,ac3,aiff,amr,ape,asf,avi,caf,flac,flv,matroska,mov,mp3,mpeg,m
 _OGG_FIRST_PAGE = 2
 
 
-def decode(name: str, data: bytes) -> list[Part]:
-    """The parts that follow one another in the file. There is at least one, and most files have no more."""
-    return [part for stream in _joined_files(data) for part in _decode_stream(name, stream)]
+@dataclass(frozen=True)
+class Encoded:
+    name: str  # the file or command, for messages
+    content: bytes | Path  # a path only for a file that `is_plain_wav`
+
+    def blocks(self) -> Iterator[Block]:
+        """All the samples, in order. There is at least one block. Rate and channels may change between blocks."""
+        streams = [self.content] if isinstance(self.content, Path) else _joined_files(self.content)
+        for stream in streams:
+            for samples, rate in _decode_stream(self.name, stream):
+                if not np.isfinite(samples).all():
+                    raise PyadaptError(f"{self.name}: has samples that are NaN or infinite; make the file again")
+                limits.check_size(self.name, "samples a second", rate, limits.SAMPLE_RATE)
+                yield samples * np.float32(FULL_SCALE), rate
+
+
+def is_plain_wav(head: bytes, size: int) -> bool:
+    """Whether a file's first bytes show samples that reach its end, so that it need not be held in memory."""
+    data = re.search(rb"data(.{4})", head, re.DOTALL) if re.match(rb"RIFF.{4}WAVE", head, re.DOTALL) else None
+    if data is None or not re.search(rb"fmt .{4}(\x01\0|\x03\0|\xfe\xff)", head, re.DOTALL):
+        return False
+    return int.from_bytes(head[4:8], "little") + 8 == size and int.from_bytes(data[1], "little") > size / 2
 
 
 def _joined_files(data: bytes) -> list[bytes]:
@@ -43,7 +65,8 @@ def _joined_files(data: bytes) -> list[bytes]:
     elif data.startswith(b"fLaC"):
         starts = [match.start() for match in re.finditer(rb'fLaC[\0\x80]\0\0"', data)][1:]
     elif data.startswith(b"RIFF"):
-        headers = re.finditer(rb"RIFF.{4}WAVE(?:fmt |JUNK|bext|LIST)", data, re.DOTALL)
+        whole = int.from_bytes(data[4:8], "little") + 8 == len(data)
+        headers = () if whole else re.finditer(rb"RIFF.{4}WAVE(?:fmt |JUNK|bext|LIST)", data, re.DOTALL)
         starts = [match.start() for match in headers][1:]
     else:
         starts = []
@@ -65,73 +88,66 @@ class _Stream(soundfile.SoundFile):
         return False
 
 
-def _decode_stream(name: str, data: bytes) -> list[Part]:
-    if not data:
-        raise _undecodable(name, "it is empty")
-    if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
-        raise PyadaptError(f"{name}: is SPHERE compressed with shorten; in wav.scp, use 'sph2pipe -f wav FILE |'")
-    if re.match(rb"ID3|\xff[\xe0-\xff]", data):
-        return _decode_with_ffmpeg(name, data, "")
-    try:
-        file = _Stream(io.BytesIO(_with_true_wav_length(name, data)))
-    except soundfile.LibsndfileError as error:
-        return _decode_with_ffmpeg(name, data, error.error_string)
-    with file:
-        if file.subtype.startswith("MPEG"):
-            return _decode_with_ffmpeg(name, data, "")
+def _decode_stream(name: str, data: bytes | Path) -> Iterator[Block]:
+    """From -1 to 1. Block by block, so that a false length in a header allocates nothing."""
+    if isinstance(data, bytes):
+        if not data:
+            raise _undecodable(name, "it is empty")
+        if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
+            raise PyadaptError(f"{name}: is SPHERE compressed with shorten; in wav.scp, use 'sph2pipe -f wav FILE |'")
+        if re.match(rb"ID3|\xff[\xe0-\xff]", data):
+            yield from _decode_with_ffmpeg(name, data, "")
+            return
+    with data.open("rb") if isinstance(data, Path) else io.BytesIO(_with_true_wav_length(name, data)) as source:
         try:
-            return [(_gathered(name, _blocks(file), file.channels), file.samplerate)]
+            file = _Stream(source.fileno(), closefd=False) if isinstance(data, Path) else _Stream(source)
         except soundfile.LibsndfileError as error:
-            raise PyadaptError(
-                f"{name}: is damaged or cut short ({error.error_string.rstrip('.')}); copy or make it again"
-            ) from None
+            source.seek(0)
+            yield from _decode_with_ffmpeg(name, source.read(), error.error_string)
+            return
+        with file:
+            if isinstance(data, bytes) and file.subtype.startswith("MPEG"):
+                yield from _decode_with_ffmpeg(name, data, "")
+            else:
+                yield from _decode_with_libsndfile(name, file)
 
 
-def _blocks(file: soundfile.SoundFile) -> Iterator[Array]:
-    while len(block := file.read(_BLOCK_SAMPLES // file.channels, "float32", always_2d=True)):
-        yield block
+def _decode_with_libsndfile(name: str, file: soundfile.SoundFile) -> Iterator[Block]:
+    yield np.empty((0, file.channels), np.float32), file.samplerate
+    try:
+        while len(block := file.read(_BLOCK_SAMPLES // file.channels, "float32", always_2d=True)):
+            yield block, file.samplerate
+    except soundfile.LibsndfileError as error:
+        cause = error.error_string.rstrip(".")
+        raise PyadaptError(f"{name}: is damaged or cut short ({cause}); copy or make it again") from None
 
 
-def _gathered(name: str, blocks: Iterable[Array], channels: int) -> Array:
-    """The buffer grows in place, so a false length in a header allocates nothing, and the samples are held once."""
-    buffer = bytearray()
-    for block in blocks:
-        limits.check_size(name, "bytes of decoded audio", len(buffer) + block.nbytes, limits.OBJECT_BYTES)
-        buffer += (block * np.float32(FULL_SCALE)).tobytes()
-    return np.frombuffer(buffer, np.float32).reshape(-1, channels)
-
-
-def _decode_with_ffmpeg(name: str, data: bytes, earlier_cause: str) -> list[Part]:
+def _decode_with_ffmpeg(name: str, data: bytes, earlier_cause: str) -> Iterator[Block]:
     import av
 
     def opened() -> Any:
         return av.open(io.BytesIO(data), options={"format_whitelist": _CONTAINERS}, metadata_errors="replace")
 
+    def track(number: int) -> Iterator[Block]:
+        with opened() as container:
+            frames = _frames(name, container, container.streams.audio[number])
+            for (rate, channels, _), alike in groupby(frames, lambda f: (f.rate, f.layout.nb_channels, f.format.name)):
+                to_float = av.AudioResampler("flt")
+                arrays = (each.to_ndarray() for frame in alike for each in to_float.resample(frame))
+                while batch := list(islice(arrays, _BLOCK_FRAMES)):
+                    yield np.hstack(batch).reshape(-1, channels), rate
+
     try:
         with opened() as container:
             count = len(container.streams.audio)
-        tracks = []
-        for number in range(count):
-            with opened() as container:
-                tracks.append(_track(name, container, number))
+        blocks = track(0) if count == 1 else _as_channels(name, [list(track(number)) for number in range(count)])
+        first = next(blocks, None)
+        if first is None:
+            raise _undecodable(name, "it has no sound track")
+        yield first
+        yield from blocks
     except (av.FFmpegError, OSError, ValueError) as error:
         raise _undecodable(name, earlier_cause or getattr(error, "strerror", None) or str(error)) from None
-    tracks = [parts for parts in tracks if parts]
-    if not tracks:
-        raise _undecodable(name, "it has no sound track")
-    return tracks[0] if len(tracks) == 1 else [_as_channels(name, tracks)]
-
-
-def _track(name: str, container: Any, number: int) -> list[Part]:
-    import av
-
-    parts = []
-    frames = _frames(name, container, container.streams.audio[number])
-    for (rate, channels, _), alike in groupby(frames, lambda f: (f.sample_rate, f.layout.nb_channels, f.format.name)):
-        to_float = av.AudioResampler("flt")
-        blocks = (each.to_ndarray() for frame in alike for each in to_float.resample(frame))
-        parts.append((_gathered(name, blocks, channels), rate))
-    return parts
 
 
 def _frames(name: str, container: Any, stream: Any) -> Iterator[Any]:
@@ -147,14 +163,15 @@ def _frames(name: str, container: Any, stream: Any) -> Iterator[Any]:
         log.warning("%s: %d damaged packets are left out, so later times may be early", name, damaged)
 
 
-def _as_channels(name: str, tracks: list[list[Part]]) -> Part:
+def _as_channels(name: str, tracks: list[list[Block]]) -> Iterator[Block]:
     """Tracks that play at once, as a screen recorder keeps the microphone beside the computer's sound."""
-    parts = [part for track in tracks for part in track]
-    rates = {rate for _, rate in parts}
-    if len(parts) > len(tracks) or len(rates) > 1:
+    forms = [{(rate, samples.shape[1]) for samples, rate in track} for track in tracks]
+    rates = {rate for form in forms for rate, _ in form}
+    if len(rates) > 1 or any(len(form) > 1 for form in forms):
         raise PyadaptError(f"{name}: has {len(tracks)} sound tracks of different rates; export the one with the speech")
-    longest = max(len(samples) for samples, _ in parts)
-    return np.hstack([np.pad(samples, ((0, longest - len(samples)), (0, 0))) for samples, _ in parts]), rates.pop()
+    if whole := [np.concatenate([samples for samples, _ in track]) for track in tracks if track]:
+        longest = max(map(len, whole))
+        yield np.hstack([np.pad(samples, ((0, longest - len(samples)), (0, 0))) for samples in whole]), rates.pop()
 
 
 def _with_true_wav_length(name: str, data: bytes) -> bytes:

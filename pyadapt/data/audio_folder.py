@@ -79,8 +79,8 @@ def read_audio_folder(folder: Path, options: FolderOptions) -> Folder:
     return result
 
 
-def has_audio(folder: Path) -> bool:
-    return any(path.suffix.lower() in AUDIO_SUFFIXES for files in _listings(folder) for path in files)
+def audio_files(folder: Path) -> list[Path]:
+    return [path for files in _listings(folder) for path in files if path.suffix.lower() in AUDIO_SUFFIXES]
 
 
 class _NoWordsError(PyadaptError):

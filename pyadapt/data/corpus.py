@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from pyadapt.kaldi.data_dir import DataDir, split_utterances
+from pyadapt.kaldi.empty_matrices import empty_matrices
 from pyadapt.kaldi.tables import read_matrix_entry
 from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.runtime import limits
 from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.console import log, tick
+from pyadapt.runtime.console import log, some, tick
 from pyadapt.runtime.errors import PyadaptError
 
 # Squares of larger values overflow the float32 arithmetic of scoring.
@@ -99,6 +100,8 @@ def split_corpus(data: DataDir, jobs: int, transcripts: dict[str, Array] | None 
     usable = set(data.utterances_in(feats, "feats.scp"))
     if transcripts is not None:
         usable &= set(data.utterances_in(transcripts, "text"))
+    if empty := empty_matrices({utt: feats[utt] for utt in data.utt2spk if utt in usable}):
+        log.warning("%s: %d utterances have no frames, and are skipped: %s", feats.path, len(empty), some(empty))
     shapes = (read_matrix_entry(feats[utt], utt).shape for utt in data.utt2spk if utt in usable)
     raw_dim = next((columns for rows, columns in shapes if rows), 0)
     if not raw_dim:

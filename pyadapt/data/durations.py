@@ -1,6 +1,6 @@
 """How long each utterance of a data directory lasts, from the cheapest file that tells."""
 
-from pyadapt.data.audio import read_audio
+from pyadapt.data.audio import measure_audio
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.recordings import read_recordings
 from pyadapt.kaldi.tables import read_matrix_entry
@@ -21,7 +21,7 @@ def utterance_seconds(data: DataDir) -> dict[str, float]:
         return {utt: shift * len(read_matrix_entry(table[utt], utt)) for utt in data.utterances_in(table, "feats.scp")}
     seconds = {}
     for recording in progress(read_recordings(data).values(), "measuring audio"):
-        length = read_audio(recording.source).seconds
+        length = measure_audio(recording.source).seconds
         for utt, segment in recording.segments.items():
             start, end = segment.span(length)
             seconds[utt] = end - start

@@ -8,9 +8,17 @@ from typing import Literal
 
 import numpy as np
 
-from pyadapt.data.audio import Audio, read_audio
+from pyadapt.data.audio import Audio, decoded, open_source
 from pyadapt.data.mfcc import MfccConfig, compute_mfcc, waveform
-from pyadapt.data.speech import digital_silence, find_speech, lacks_frequencies, speech_channels
+from pyadapt.data.speech import (
+    Speech,
+    decode_if_short,
+    digital_silence,
+    find_long_speech,
+    find_speech,
+    lacks_frequencies,
+    speech_channels,
+)
 from pyadapt.kaldi.recordings import Recording
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
@@ -48,7 +56,7 @@ def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding
     with archive_writer(job.archive, partial(Writer.array, compress=compress)) as add:
         for recording in job.recordings:
             try:
-                audio = read_audio(recording.source)
+                audio, whole = _read(recording, config, finding_speech)
             except PyadaptError as error:
                 done.unreadable.update(dict.fromkeys(recording.segments, str(error)))
                 continue
@@ -58,7 +66,11 @@ def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding
                 limits.check_size(
                     utt, "frames", int(1000 * (end - start) / config.frame_shift), limits.UTTERANCE_FRAMES
                 )
-                samples, remarks = (_found if finding_speech else _as_kaldi)(audio.between(start, end), own)
+                part = audio.between(start, end)
+                if whole:
+                    samples, remarks = part.samples[:, 0], _remarks(whole, config)
+                else:
+                    samples, remarks = (_found if finding_speech else _as_kaldi)(part, own)
                 features = compute_mfcc(samples, config, utt)
                 if not np.isfinite(features).all():
                     raise PyadaptError(f"{audio.name}: is far too loud for features; scale its samples to -1 to 1")
@@ -68,6 +80,17 @@ def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding
                     done.frames[utt], done.offsets[utt] = len(features), add(utt, features)
                 tick()
     return done
+
+
+def _read(recording: Recording, config: MfccConfig, finding_speech: bool) -> tuple[Audio, Speech | None]:
+    """A long recording's speech is found as it is read. In a short one, each utterance may have its own channel."""
+    encoded = open_source(recording.source)
+    if not finding_speech or any(segment.channel is not None for segment in recording.segments.values()):
+        return decoded(encoded), None
+    if audio := decode_if_short(encoded):
+        return audio, None
+    speech = find_long_speech(encoded, config)
+    return Audio(speech.name, speech.samples[:, None], speech.rate), speech
 
 
 def _as_kaldi(audio: Audio, config: MfccConfig) -> tuple[Array, dict[Remark, bool]]:
@@ -84,9 +107,13 @@ def _as_kaldi(audio: Audio, config: MfccConfig) -> tuple[Array, dict[Remark, boo
 
 def _found(audio: Audio, config: MfccConfig) -> tuple[Array, dict[Remark, bool]]:
     speech = find_speech(audio, config)
-    return speech.samples, {
+    return speech.samples, _remarks(speech, config)
+
+
+def _remarks(speech: Speech, config: MfccConfig) -> dict[Remark, bool]:
+    return {
         "channel found": config.channel < 0 and speech.channels != (0,),
         "zeros filled": bool(speech.filled) and not speech.is_silent,
         "silent": speech.is_silent and speech.seconds > 0,
-        "low rate": lacks_frequencies(audio.rate, config),
+        "low rate": lacks_frequencies(speech.original_rate, config),
     }

@@ -1,10 +1,15 @@
 """Audio as a model needs it: one channel with the speech in it, at the model's rate, with no digital silence."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import cast
 
 import numpy as np
 
-from pyadapt.data.audio import Audio, Sound, as_audio, resample
+from pyadapt.data.audio import Audio, Sound, gather, open_sound, resample, resample_blocks
+from pyadapt.data.audio_decoding import Block, Encoded
 from pyadapt.data.mfcc import MfccConfig, check_channel
 from pyadapt.runtime import limits
 from pyadapt.runtime.arrays import Array
@@ -16,6 +21,7 @@ _SAME_LOUDNESS_DB = 10
 _BACKGROUND_SHARE = 0.1  # of the blocks, the quietest
 _BACKGROUND_DB = 35  # at least this far below the speech: a noise gate leaves only the tails of words to measure
 _NOISE_SECONDS = 4
+_LONG_BYTES = 2**27  # decoded: 35 minutes of mono at 16 kHz, or 6 of stereo at 44.1 kHz
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Speech:
     start: float  # of what lies between the padding at the two ends
     end: float
     channels: tuple[int, ...]  # of the original; several are mixed
+    original_rate: int
     filled: tuple[tuple[float, float], ...]  # from when to when the original has digital silence
 
     @property
@@ -40,17 +47,20 @@ class Speech:
 
 def load_speech(sound: Sound | Audio, config: MfccConfig) -> Speech:
     """`find_speech` on anything that a caller may pass, with a line for what was guessed."""
-    audio = as_audio(sound, round(config.sample_frequency))
-    speech = find_speech(audio, config)
+    opened = open_sound(sound, round(config.sample_frequency))
+    audio = opened if isinstance(opened, Audio) else decode_if_short(opened)
+    speech = find_speech(audio, config) if audio else find_long_speech(cast(Encoded, opened), config)
     if config.channel < 0 and speech.channels != (0,):
         heard = " and ".join(map(str, speech.channels))
-        log.info("%s: the speech is on channel %s, counted from 0; --channel in mfcc.conf overrides", audio.name, heard)
-    if lacks_frequencies(audio.rate, config):
+        log.info(
+            "%s: the speech is on channel %s, counted from 0; --channel in mfcc.conf overrides", speech.name, heard
+        )
+    if lacks_frequencies(speech.original_rate, config):
         log.warning(
             "%s: is sampled at %d Hz, so it lacks high frequencies that the model listens to; expect more errors, "
             "or use a model trained at that rate",
-            audio.name,
-            audio.rate,
+            speech.name,
+            speech.original_rate,
         )
     return speech
 
@@ -78,17 +88,60 @@ def find_speech(audio: Audio, config: MfccConfig) -> Speech:
         min(start, end) / audio.rate,
         end / audio.rate,
         channels,
+        audio.rate,
         tuple((first / audio.rate, after / audio.rate) for first, after in runs),
     )
 
 
-def speech_channels(audio: Audio) -> tuple[int, ...]:
-    """The first channel that has speech, and any other on which someone else speaks, as in a telephone call.
+def decode_if_short(encoded: Encoded) -> Audio | None:
+    blocks, size = [], 0
+    for block in encoded.blocks():
+        blocks.append(block)
+        if (size := size + block[0].nbytes) > _LONG_BYTES:
+            return None
+    return gather(encoded.name, blocks)
 
-    Speech rises and falls where hum and hiss do not, and is louder than what leaks into other channels."""
+
+def find_long_speech(encoded: Encoded, config: MfccConfig) -> Speech:
+    """`find_speech` that holds only its result: one pass over the file finds the channel, and another resamples it."""
+    first, original_rate = next(encoded.blocks())
+    check_channel(Audio(encoded.name, first, original_rate), config)
+    rate, columns = round(config.sample_frequency), np.arange(first.shape[1])
+    channels: tuple[int, ...] = (max(config.channel, 0),)
+    if config.channel < 0 and len(columns) > 1:
+        powers = [_channel_powers(samples[:, columns % samples.shape[1]], own) for samples, own in encoded.blocks()]
+        channels = _with_speech(np.hstack(powers))
+    counts: Counter[int] = Counter()
+
+    def mixed(samples: Array, own_rate: int) -> Array:
+        counts[own_rate] += len(samples)
+        return samples[:, np.array(channels) % samples.shape[1]].sum(axis=1)
+
+    def resampled() -> Iterator[Block]:
+        for own_rate, alike in groupby(encoded.blocks(), lambda block: block[1]):
+            for samples in resample_blocks((mixed(*block) for block in alike), own_rate, rate):
+                yield samples[:, None], rate
+
+    speech = find_speech(gather(encoded.name, resampled()), replace(config, channel=0))
+    seconds = sum(count / own_rate for own_rate, count in counts.items())
+    return replace(
+        speech, seconds=seconds, end=min(speech.end, seconds), channels=channels, original_rate=original_rate
+    )
+
+
+def speech_channels(audio: Audio) -> tuple[int, ...]:
+    """The first channel that has speech, and any other on which someone else speaks, as in a telephone call."""
     if audio.samples.shape[1] == 1 or audio.seconds < 4 * _BLOCK_SECONDS:
         return (0,)
-    power = np.array([_power(_blocks(channel, audio.rate)) for channel in audio.samples.T])
+    return _with_speech(_channel_powers(audio.samples, audio.rate))
+
+
+def _channel_powers(samples: Array, rate: int) -> Array:
+    return np.array([_power(_blocks(channel, rate)) for channel in samples.T])
+
+
+def _with_speech(power: Array) -> tuple[int, ...]:
+    """(channels, blocks). Speech rises and falls where hum and hiss do not, and is louder than what leaks from it."""
     quiet, loud = 10 * np.log10(1 + np.percentile(power, [10, 99], axis=1))
     lively = loud - quiet >= min(_FULL_RANGE_DB, (loud - quiet).max()) / 2
     first, *others = np.flatnonzero(lively & (loud >= loud[lively].max() - _SAME_LOUDNESS_DB)).tolist()

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pyadapt.data.audio import AUDIO_SUFFIXES, read_audio
-from pyadapt.data.audio_folder import FolderOptions, has_audio, read_audio_folder
+from pyadapt.data.audio import AUDIO_SUFFIXES, AudioInfo, measure_audio
+from pyadapt.data.audio_folder import FolderOptions, audio_files, read_audio_folder
 from pyadapt.data.from_data_dir import read_utterances
 from pyadapt.data.from_lhotse import LhotseReader, find_manifests, is_manifest
 from pyadapt.data.speaker_names import SpeakerRule
@@ -18,13 +18,6 @@ from pyadapt.runtime.console import progress, some
 from pyadapt.runtime.errors import PyadaptError
 
 __all__ = ["AudioInfo", "Failure", "UserCorpus", "corpus_manifests", "is_data_dir", "read_corpus"]
-
-
-@dataclass(frozen=True)
-class AudioInfo:
-    seconds: float
-    rate: int
-    channels: int
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ def corpus_manifests(path: Path, part: str | None = None) -> list[Path]:
     if path.is_file():
         return [] if path.suffix.lower() in AUDIO_SUFFIXES else [path]
     manifests = find_manifests(path, part)
-    return list(filter(is_manifest, manifests)) if manifests and has_audio(path) else manifests
+    return list(filter(is_manifest, manifests)) if manifests and audio_files(path) else manifests
 
 
 def _named_by_recording(utterances: Sequence[Utterance]) -> list[Utterance]:
@@ -126,7 +119,7 @@ def _measured(utterances: Sequence[Utterance], failures: list[Failure]) -> tuple
 
 
 def _measure(source: str) -> AudioInfo:
-    audio = read_audio(source)
-    if not len(audio.samples):
-        raise PyadaptError(f"{audio.name}: has no samples; record or copy it again")
-    return AudioInfo(audio.seconds, audio.rate, audio.samples.shape[1])
+    info = measure_audio(source)
+    if not info.seconds:
+        raise PyadaptError(f"{source}: has no samples; record or copy it again")
+    return info

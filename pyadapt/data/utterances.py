@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from pyadapt.data.audio import read_audio
+from pyadapt.data.audio import measure_audio
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark
 from pyadapt.kaldi.data_checks import speaker_order_objection
@@ -80,7 +80,7 @@ def data_files(utterances: Sequence[Utterance]) -> DataFiles:
 def with_segment_ends(files: DataFiles) -> DataFiles:
     """Kaldi's programs take -1 for the end of the recording, but the validator that its scripts run does not."""
     sources, segments = files.tables.get("wav.scp", {}), dict(files.tables.get("segments", {}))
-    seconds = cache(lambda recording: read_audio(sources[recording]).seconds)
+    seconds = cache(lambda recording: measure_audio(sources[recording]).seconds)
     for utt, line in segments.items():
         fields = split_fields(line)
         if len(fields) > 2 and re.fullmatch(r"-1(\.0*)?", fields[2]) and fields[0] in sources:

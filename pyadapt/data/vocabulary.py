@@ -86,7 +86,7 @@ class Vocabulary:
         if tag := _TAG.search(token):
             name = "_".join(tag[0].split())
             before, after = self.words(token[: tag.start()]), self.words(token[tag.end() :])
-            return [*before, self.spelling(name) or self._in_case(name), *after]
+            return [*before, self.spelling(name) or self.in_case(name), *after]
         parts = _split_at_punctuation(token)
         if len(parts) > 1 and not all(map(self._known, parts)):
             joined = self._known(re.sub(r"(?<=\w)[-.](?=\w)", "", token))  # e-mail, U.S.A.
@@ -114,7 +114,7 @@ class Vocabulary:
             return [first, second]  # l'homme
         if self._words and _UNSPACED.search(core):
             return self._segmented(core)
-        return [self._in_case(core)] if core else []
+        return [self.in_case(core)] if core else []
 
     def _segmented(self, text: str) -> list[str]:
         """The split with the fewest characters outside the lexicon, and then the fewest words."""
@@ -129,10 +129,10 @@ class Vocabulary:
         words, end = [], len(text)
         while end:
             word, end = text[best[end][2] : end], best[end][2]
-            words.append(self.spelling(word) or self._in_case(word))
+            words.append(self.spelling(word) or self.in_case(word))
         return words[::-1]
 
-    def _in_case(self, word: str) -> str:
+    def in_case(self, word: str) -> str:
         word = _INVISIBLE.sub("", word)
         return unicodedata.normalize("NFC", word.upper() if self._upper_case else word.lower().replace("i\u0307", "i"))
 

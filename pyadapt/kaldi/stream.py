@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import IO, NoReturn
 
@@ -170,7 +171,9 @@ class Reader:
         body = self._bracketed()
         rows = [words for line in body.replace(b";", b"\n").split(b"\n") if (words := line.split())]
         if len({len(row) for row in rows}) > 1 and ndim != 1:
-            self.fail("has matrix rows of different lengths")
+            usual = Counter(map(len, rows)).most_common(1)[0][0]
+            odd = next(number for number, row in enumerate(rows) if len(row) != usual)
+            self.fail(f"has matrix rows of different lengths: row {odd + 1} has {len(rows[odd])} values, not {usual}")
         values = self.parse([word for row in rows for word in row], dtype)
         if ndim == 1 or (ndim is None and b"\n" not in body):
             return values

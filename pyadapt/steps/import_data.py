@@ -10,6 +10,7 @@ For audio that is not 16-bit WAV, wav.scp gets a command through which Kaldi can
 Example: pyadapt import-data --lexicon cmudict.dict recordings data/all
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,10 +19,12 @@ from pyadapt.data.audio_folder import FolderOptions, read_audio_folder
 from pyadapt.data.from_lhotse import LhotseReader
 from pyadapt.data.lexicon_dialects import LexiconFormat
 from pyadapt.data.lexicons import read_lexicon
+from pyadapt.data.pronouncing import check_coverage
 from pyadapt.data.speaker_names import SpeakerRule
 from pyadapt.data.user_corpus import corpus_manifests, is_data_dir
 from pyadapt.data.utterances import Utterance, data_files, with_segment_ends
 from pyadapt.data.vocabulary import Vocabulary
+from pyadapt.kaldi.arpa import read_arpa
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
 from pyadapt.kaldi.recordings import with_decoder, without_decoder
@@ -41,7 +44,12 @@ class Options(StepOptions):
     tier: str | None = option(None, "the tier of TextGrids that holds the transcripts")
     verbatim: bool = option(False, "keep what looks like times, ids and sentence markers in transcript files")
     clean_text: bool = option(False, "remove punctuation from the transcripts, and put them in one letter case")
-    lexicon: Path | None = option(None, "clean the transcripts, and spell their words as this lexicon does")
+    lexicon: Path | None = option(
+        None, "clean the transcripts, and spell their words as this lexicon or directory does"
+    )
+    lm: Path | None = option(
+        None, "clean the transcripts, and spell their words as this ARPA model does, if it has them"
+    )
     lexicon_format: LexiconFormat = option("auto", "'plain' takes every field after the word for a phone")
     source: Path = argument("a directory of one of the three kinds, or one manifest of cuts or supervisions")
     data: Path = argument("data directory to write")
@@ -57,7 +65,7 @@ def run(options: Options) -> None:
         tables = dict(files.tables)
         if "wav.scp" in tables:
             tables["wav.scp"] = {key: _for_kaldi(without_decoder(source)) for key, source in tables["wav.scp"].items()}
-        if "text" in tables and (options.lexicon or options.clean_text):
+        if "text" in tables and (options.lexicon or options.lm or options.clean_text):
             tables["text"] = _cleaned(dict(tables["text"]), options)
         replace(files, tables=tables).write(out.staged)
     utt2spk = files.tables["utt2spk"]
@@ -100,8 +108,15 @@ def _for_kaldi(source: str) -> str:
 
 
 def _cleaned(texts: dict[str, str], options: Options) -> dict[str, str]:
-    if options.lexicon:
-        vocabulary = Vocabulary(entry.word for entry in read_lexicon(options.lexicon, options.lexicon_format))
-    else:
-        vocabulary = Vocabulary.for_texts(texts.values())
-    return {utt: " ".join(vocabulary.words(text)) for utt, text in texts.items()}
+    listed = (
+        {entry.word for entry in read_lexicon(options.lexicon, options.lexicon_format)} if options.lexicon else None
+    )
+    vocabulary = Vocabulary.for_texts(texts.values()) if listed is None else Vocabulary(listed)
+    modelled = Vocabulary(word for (word,) in read_arpa(options.lm)[0]) if options.lm else None
+    words = {utt: (modelled if modelled and listed is None else vocabulary).words(text) for utt, text in texts.items()}
+    counts = Counter(word for each in words.values() for word in each)
+    if listed is not None:
+        missing = Counter({word: count for word, count in counts.items() if word not in listed})
+        check_coverage(missing, counts.total(), options.lexicon)
+    spelling = {word: modelled.spelling(word) or modelled.in_case(word) if modelled else word for word in counts}
+    return {utt: " ".join(spelling[word] for word in each) for utt, each in words.items()}

@@ -71,7 +71,9 @@ class Trainer:
         """The schedule's first Gaussians are one for each pdf."""
         tree = monophone_tree(self.lang.topology, self._covering(self.lang.sets, "sets.int"))
         schedule = replace(self.schedule, first_gaussians=tree.num_pdfs)
-        self.finish(run_em(self.out, schedule, lambda: self._start_flat(tree, pipeline), self._expect))
+        state = run_em(self.out, schedule, lambda: self._start_flat(tree, pipeline), self._expect)
+        self._report_unseen_phones(state)
+        self.finish(state)
 
     def train_tree(self, source: System, plan: TreePlan, pipeline: FeaturePipeline) -> None:
         self._check_topology(source)
@@ -117,6 +119,18 @@ class Trainer:
             raise PyadaptError(f"{self.parts[0].path}: no utterance has {need}; {fix}")
         if missing := sum(map(len, self.parts)) - usable:
             log.warning("%d utterances lack %s, and are left out at the start", missing, need)
+
+    def _report_unseen_phones(self, state: TrainingState) -> None:
+        """One name stands for a set of phones that share their pdfs. Noises that nobody made do no harm."""
+        tuples = state.model.transitions.tuples
+        seen = {*tuples[(state.occupancy[tuples[:, 2:]] > 0).any(axis=1), 0].tolist(), *self.lang.silence_phones}
+        names = {number: name for name, number in self.lang.phones.items()}
+        if unseen := [names[phones[0]] for phones in self.lang.sets if seen.isdisjoint(phones)]:
+            log.warning(
+                "%d phones get no frames, so words with them will go wrong: %s; add speech that has them",
+                len(unseen),
+                some(unseen, 20),
+            )
 
     def _flat_state(self, tree: Tree, pipeline: FeaturePipeline) -> TrainingState:
         moments: Array = total(self.out.jobs.run("features", passes.store_features, self.shares(), pipeline))
