@@ -73,7 +73,7 @@ class Kernel(identity.Compiled):
         return cache.KernelCache(self.py_func, identity.fingerprint(self))
 
     def _entry(self, kinds: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        key = identity.fingerprint(kinds)
+        key = identity.fingerprint((image.VERSION, kinds))
         if entry := self._mapped(key):
             return entry
         with self._cache.turn(key):

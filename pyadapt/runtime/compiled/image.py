@@ -46,6 +46,7 @@ _WRITABLE, _LOADED, _THREAD_LOCAL = 0x1, 0x2, 0x400  # its flags
 _UNDEFINED, _COMMON = 0, 0xFFF2  # in place of a symbol's section
 _ABSOLUTE_64 = 1
 
+VERSION = 1  # raise it when `linked` changes
 _UNPICKLE = "numba_unpickle"
 _PICKLE_PREFIX = ".const.pickledata."
 
@@ -100,7 +101,7 @@ def linked(code: bytes, entry: str, constants: dict[str, bytes]) -> Image | None
             imports.append(name)
         elif home == _COMMON or home in starts:
             values[number] = defined[name] = append(bytes(size), value) if home == _COMMON else starts[home] + value
-            if name.startswith(_PICKLE_PREFIX) and not name.endswith(".sha1"):
+            if name.startswith(_PICKLE_PREFIX) and ".sha1" not in name:
                 pickles[defined[name]] = size
 
     lists = [each for each in sections if each["type"] == _RELOCATIONS and each["target"] in starts]
