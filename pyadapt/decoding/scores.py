@@ -1,7 +1,7 @@
 """Score a decode directory: Kaldi's `wer_*` files from its lattices, and error tables from its best paths."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,11 +18,13 @@ from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.jobs import Jobs
 from pyadapt.runtime.text import write_lines
+from pyadapt.scoring.kaldi_folder import KALDI_SCORE_FILES, write_details, write_transcripts
 from pyadapt.scoring.results import Result, Results, write_results
-from pyadapt.scoring.wer import Errors, count_errors, sum_errors, wer_file_lines
+from pyadapt.scoring.rules import Rules, Transcripts, own_rules
+from pyadapt.scoring.wer import count_errors, wer_file_lines
 
 # For the `replaces` of every step that scores, or that makes scores stale.
-SCORE_FILES = ("wer_*", "scoring/*.tsv", "scoring/wer", "scoring_kaldi/best_wer")
+SCORE_FILES = ("scoring/*.tsv", "scoring/wer", *KALDI_SCORE_FILES)
 
 Setting = tuple[float, float]  # acoustic scale, word penalty
 
@@ -37,7 +39,7 @@ class ScoringOptions:
         if not 1 <= self.min_lmwt <= self.max_lmwt <= 1000:
             raise ValueError("the LM weights must run upwards within 1 to 1000; correct --min-lmwt or --max-lmwt")
         try:
-            valid = all(math.isfinite(penalty) for _, penalty in self.grid().values())
+            valid = all(math.isfinite(float(penalty)) for _, penalty in self.grid())
         except ValueError:
             valid = False
         if not valid:
@@ -47,57 +49,52 @@ class ScoringOptions:
     def parse(cls, text: str) -> "ScoringOptions":
         return parse_program_options(text, cls(), "--scoring-opts")
 
-    def grid(self) -> dict[str, Setting]:
-        """Each `wer_*` file's name and setting."""
-        return {
-            f"wer_{weight}_{penalty.strip()}": (1 / weight, float(penalty))
-            for penalty in self.word_ins_penalty.split(",")
-            for weight in range(self.min_lmwt, self.max_lmwt + 1)
-        }
+    def grid(self) -> list[tuple[int, str]]:
+        """The weight and the penalty of each `wer_*` file."""
+        penalties = dict.fromkeys(penalty.strip() for penalty in self.word_ins_penalty.split(","))
+        return [(weight, penalty) for penalty in penalties for weight in range(self.min_lmwt, self.max_lmwt + 1)]
 
 
 def score_decode(
     directory: Path,
     data: DataDir,
     graph: LangDir,
-    options: ScoringOptions,
+    options: ScoringOptions | None,
     acoustic_scale: float = 1 / 12,
     *,
+    word_penalty: float = 0.0,
+    rules: Rules | None = None,
     output: Path | None = None,
+    final_path: Path | None = None,
     jobs: Jobs | None = None,
 ) -> Results:
-    """Write the scores of `directory` there, or to `output`. `acoustic_scale` is that of `hyp.txt`: it names the one
-    `wer_*` file of a decode without lattices, and picks the best paths of a decode without `hyp.txt`."""
-    output = output or directory
-    unscored = _unscored_words(graph)
-    references = {
-        utterance: [word for word in data.text[utterance] if word not in unscored]
-        for utterance in data.utterances_in(data.text, "text")
-    }
-    grid, archives = options.grid(), lattice_archives(directory)
-    totals = dict.fromkeys(grid, Errors())
-    hypotheses: dict[str, list[str]] = {}
-    for utterance, sentences, choices in _lattice_sentences(
-        archives, [(acoustic_scale, 0.0), *grid.values()], graph, jobs
-    ):
-        if utterance in hypotheses:
-            raise PyadaptError(f"{directory}: has two lattices for '{utterance}'; delete the stale lat.N.gz files")
-        hypotheses[utterance] = sentences[choices[0]]
-        if utterance in references:
-            counts = [count_errors(references[utterance], (w for w in each if w not in unscored)) for each in sentences]
-            totals = {name: total + counts[choice] for (name, total), choice in zip(totals.items(), choices[1:])}
-    no_lattice = sum_errors(count_errors(words, []) for key, words in references.items() if key not in hypotheses)
-    if (directory / "hyp.txt").exists() or not archives:
-        hypotheses = read_transcripts(directory / "hyp.txt")
+    """Write the scores of `directory` there, or to `output`, which will move to `final_path`. With no `options`, only
+    the tables under `scoring/`. `acoustic_scale` and `word_penalty` are those of `hyp.txt`: they name the one `wer_*`
+    file of a decode without lattices, and pick the best paths of a decode without `hyp.txt`."""
+    output, rules = output or directory, rules or own_rules(graph, data.path)
+    references = rules.references.apply({utt: data.text[utt] for utt in data.utterances_in(data.text, "text")})
+    if not references:
+        raise PyadaptError(f"{rules.references.program} leaves no line of {data.path / 'text'}; fix the filter")
+    archives = lattice_archives(directory)
+    has_best = (directory / "hyp.txt").exists() or not archives
+    grid = options.grid() if options and archives else []
+    settings = [(acoustic_scale, word_penalty), *((1 / weight, float(penalty)) for weight, penalty in grid)]
+    winners = _read_winners(archives, settings, graph, jobs) if grid or not has_best else {}
+
+    def best_paths(setting: int) -> Transcripts:
+        return {utt: sentences[choices[setting]] for utt, (sentences, choices) in winners.items()}
+
+    hypotheses = rules.hypotheses.apply(read_transcripts(directory / "hyp.txt") if has_best else best_paths(0))
     absent = _check_coverage(directory, data, references, hypotheses)
-    results = _results(data, references, hypotheses, unscored)
+    scorer = _Scorer(data, references)
+    results = scorer.results(hypotheses)
     write_results(output, results)
     write_lines(output / "scoring/wer", wer_file_lines(results.errors, absent))
-    if archives:
-        _write_wer_files(output, {name: total + no_lattice for name, total in totals.items()}, no_lattice.utterances)
-    else:
-        _write_wer_files(output, {f"wer_{round(1 / acoustic_scale)}_0.0": results.errors}, absent)
-    log.info("%s", results.errors)
+    if options:
+        by_setting = ((setting, rules.hypotheses.apply(best_paths(at))) for at, setting in enumerate(grid, 1))
+        only = (round(1 / acoustic_scale), str(float(word_penalty))), hypotheses
+        _write_kaldi_scores(output, final_path or output, scorer, by_setting if grid else [only])
+        log.info("%s", results.errors)
     return results
 
 
@@ -110,19 +107,17 @@ def word_names(graph: LangDir, words: Array, where: str) -> list[str]:
         ) from None
 
 
-def _unscored_words(graph: LangDir) -> set[str]:
-    if (graph.path / "oov.int").exists():
-        return {graph.word_names[graph.oov]}
-    return {word for word in graph.words if word.lower() == "<unk>"}  # Kaldi's graph directories do not record it
-
-
-def _lattice_sentences(
+def _read_winners(
     archives: Sequence[Path], settings: list[Setting], graph: LangDir, jobs: Jobs | None
-) -> Iterator[tuple[str, list[list[str]], Array]]:
+) -> dict[str, tuple[list[list[str]], Array]]:
     found = jobs.run("score", _winners, archives, settings) if jobs else (_winners(path, settings) for path in archives)
+    named = {}
     for path, winners in zip(archives, found):
         for utterance, sentences, choices in winners:
-            yield utterance, [word_names(graph, each, f"{path}: '{utterance}'") for each in sentences], choices
+            if utterance in named:
+                raise PyadaptError(f"{path}: is the second to have '{utterance}'; delete the stale lat.N.gz files")
+            named[utterance] = [word_names(graph, each, f"{path}: '{utterance}'") for each in sentences], choices
+    return named
 
 
 def _winners(archive: Path, settings: list[Setting]) -> list[tuple[str, list[Array], Array]]:
@@ -148,21 +143,36 @@ def _check_coverage(
     return len(absent)
 
 
-def _results(
-    data: DataDir, references: Mapping[str, list[str]], hypotheses: Mapping[str, list[str]], unscored: set[str]
-) -> Results:
-    conditions = data.table("utt2env") if data.has("utt2env") else dict[str, str]()
-    results = Results()
-    for key, said in references.items():
-        heard = [word for word in hypotheses.get(key, []) if word not in unscored]
-        labels = data.utt2spk[key], data.utt2group[key], conditions.get(key, "")
-        results[key] = Result(key, *labels, count_errors(said, heard), said, heard)
-    return results
+class _Scorer:
+    """Most settings agree on most utterances, so each different hypothesis is counted once."""
+
+    def __init__(self, data: DataDir, references: Transcripts) -> None:
+        self.data, self.references = data, references
+        self._conditions = data.table("utt2env") if data.has("utt2env") else dict[str, str]()
+        self._known: dict[tuple[str, ...], Result] = {}
+
+    def results(self, hypotheses: Transcripts) -> Results:
+        return Results.of(self._result(key, hypotheses.get(key, [])) for key in self.references)
+
+    def _result(self, key: str, heard: list[str]) -> Result:
+        if (key, *heard) not in self._known:
+            labels = self.data.utt2spk[key], self.data.utt2group[key], self._conditions.get(key, "")
+            said = self.references[key]
+            self._known[key, *heard] = Result(key, *labels, count_errors(said, heard), said, heard)
+        return self._known[key, *heard]
 
 
-def _write_wer_files(output: Path, totals: Mapping[str, Errors], absent: int) -> None:
-    for name, errors in totals.items():
-        write_lines(output / name, wer_file_lines(errors, absent))
-    best = min(totals, key=lambda name: totals[name].total)
-    (output / "scoring_kaldi").mkdir(exist_ok=True)
-    write_lines(output / "scoring_kaldi/best_wer", [f"{totals[best]} {best}"])
+def _write_kaldi_scores(
+    output: Path, final_path: Path, scorer: _Scorer, by_setting: Iterable[tuple[tuple[int, str], Transcripts]]
+) -> None:
+    folder, scored = output / "scoring_kaldi", []
+    write_transcripts(folder / "test_filt.txt", scorer.references)
+    for (weight, penalty), hypotheses in by_setting:
+        results = scorer.results(hypotheses)
+        errors, absent = results.errors, len(results.keys() - hypotheses.keys())
+        write_transcripts(folder / f"penalty_{penalty}/{weight}.txt", hypotheses)
+        write_lines(output / f"wer_{weight}_{penalty}", wer_file_lines(errors, absent))
+        scored.append((errors, results, weight, penalty))
+    errors, results, weight, penalty = min(scored, key=lambda each: each[0].total)
+    write_lines(folder / "best_wer", [f"{errors} {final_path / f'wer_{weight}_{penalty}'}"])
+    write_details(folder / "wer_details", results, weight, penalty)

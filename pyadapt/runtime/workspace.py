@@ -4,9 +4,9 @@ import fcntl
 import os
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ class Workspace:
     staged: Path  # what is written here moves to `path` when the step succeeds
     scratch: Path  # survives a kill for the rerun; removed when the step succeeds
     jobs: Jobs
+    afterwards: list[Callable[[], None]] = field(default_factory=list)  # called once the output is in place
 
     def checkpoint(self, state: Any) -> None:
         """Save a loop's state, which stands in for the results of all jobs so far."""
@@ -47,7 +48,8 @@ def open_workspace(
     path: Path, key: str, replaces: Sequence[str] = (), cmd: str = "local", log_dir: Path | None = None
 ) -> Iterator[Workspace]:
     """`key` identifies the inputs: work left under another key is discarded. Files that match a glob in `replaces`
-    and that this run did not write are removed, so that nothing stale stays beside the new output."""
+    and that this run did not write are removed, so that nothing stale stays beside the new output. A glob that
+    ends in a slash removes whole folders."""
     if path.exists() and not path.is_dir():
         raise PyadaptError(f"{path}: is a file, where a directory is to be written; name another path")
     created = not path.exists()
@@ -62,7 +64,8 @@ def open_workspace(
                 folder.mkdir(parents=True, exist_ok=True)
             try:
                 with Jobs(cmd, results, log_dir or path / "log") as jobs:
-                    yield Workspace(path, staged, scratch, jobs)
+                    workspace = Workspace(path, staged, scratch, jobs)
+                    yield workspace
             except BaseException:
                 if not any(results.glob("*.done")) and not (scratch / "checkpoint").exists():
                     shutil.rmtree(work, ignore_errors=True)
@@ -73,6 +76,8 @@ def open_workspace(
         if created:
             with suppress(OSError):
                 path.rmdir()  # only if the step left nothing
+    for action in workspace.afterwards:
+        action()
 
 
 def _publish(staged: Path, path: Path, replaces: Sequence[str]) -> None:
@@ -81,8 +86,14 @@ def _publish(staged: Path, path: Path, replaces: Sequence[str]) -> None:
     targets = {path / file.relative_to(staged): file for file in files}
     for target in targets:
         target.parent.mkdir(parents=True, exist_ok=True)
-    stale = [old for pattern in replaces for old in path.glob(pattern) if old not in targets and not old.is_dir()]
+    matches = (old for pattern in replaces if not pattern.endswith("/") for old in path.glob(pattern))
+    stale = [old for old in matches if old not in targets and not old.is_dir()]
     (path / _UNFINISHED).touch()
+    for folder in [old for pattern in replaces if pattern.endswith("/") for old in path.glob(pattern) if old.is_dir()]:
+        if folder.is_symlink():
+            folder.unlink()
+        else:
+            shutil.rmtree(folder)
     for old in stale:
         old.unlink(missing_ok=True)
     for target, file in targets.items():

@@ -8,20 +8,19 @@ from typing import ClassVar
 
 from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.decoding.jobs import Decoded, DecodePlan, write_hypotheses
-from pyadapt.decoding.scores import ScoringOptions, score_decode
 from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_dir import System
+from pyadapt.runtime.console import log
 from pyadapt.runtime.workspace import Workspace
 from pyadapt.steps._framework import JobOptions, Refusal, argument, option
+from pyadapt.steps._scoring import Scoring
 
 
 @dataclass(frozen=True, kw_only=True)
 class DecodeOptions(JobOptions):
     refused: ClassVar[dict[str, Refusal]] = {
-        "num_threads": Refusal("jobs have one thread each, so raise --nj", "1"),
-        "parallel_opts": Refusal("give these options in --cmd"),
         "decode_extra_opts": Refusal("there is no gmm-latgen-faster to pass them to"),
     }
     sibling_settings: ClassVar[tuple[str, ...]] = ("first_beam", "first_max_active", "silence_weight")
@@ -34,12 +33,22 @@ class DecodeOptions(JobOptions):
     beam: float = option(13.0, "search beam", low=0)
     max_active: int = option(7000, "most states to keep at each frame", low=1)
     lattice_beam: float = option(6.0, "lattices keep the paths this near the best", low=0)
+    insertion_penalty: float = option(
+        0.0, "cost of each word, for hyp.txt; lattices are written without it", low=-1000, high=1000
+    )
     lattices: bool = option(True, "write lat.N.gz; false writes the best paths only")
-    scoring_opts: str = option("", "options of the score step: --min-lmwt, --max-lmwt, --word-ins-penalty")
+    scoring_opts: str = option("", "for local/score.sh, or else --min-lmwt, --max-lmwt and --word-ins-penalty")
     skip_scoring: bool = option(False, "write no wer_* files")
+    num_threads: int = option(1, "Kaldi's way to save time; each job has one thread either way", low=1)
+    parallel_opts: str = option("", "obsolete, and ignored as in Kaldi")
 
     def __post_init__(self) -> None:
-        ScoringOptions.parse(self.scoring_opts)  # a mistake here should not wait until the decode is over
+        self.scoring()
+        if self.num_threads > 1:
+            log.info("--num-threads changes no result, and each job has one thread; raise --nj for more speed")
+
+    def scoring(self) -> Scoring:
+        return Scoring(self.scoring_opts, self.cmd, self.acwt, self.insertion_penalty)
 
     @property
     def model_dir(self) -> Path:
@@ -48,7 +57,9 @@ class DecodeOptions(JobOptions):
 
     @property
     def search(self) -> SearchOptions:
-        return SearchOptions(self.acwt, self.beam, self.max_active, self.lattice_beam)
+        return SearchOptions(
+            self.acwt, self.beam, self.max_active, self.lattice_beam, insertion_penalty=self.insertion_penalty
+        )
 
     def plan(self, out: Workspace) -> DecodePlan:
         return DecodePlan(self.graph, self.search, out.staged if self.lattices else None)
@@ -70,6 +81,5 @@ def finish_decode(
 
 
 def score_if_wanted(options: DecodeOptions, out: Workspace, source: Path, data: DataDir, graph: LangDir) -> None:
-    if data.has("text") and not options.skip_scoring:
-        scoring = ScoringOptions.parse(options.scoring_opts)
-        score_decode(source, data, graph, scoring, options.acwt, output=out.staged, jobs=out.jobs)
+    if not options.skip_scoring:
+        options.scoring().finish(out, source, data, graph)

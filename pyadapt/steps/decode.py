@@ -1,6 +1,9 @@
 """Recognise a data directory, in one pass.
 
-Writes hyp.txt, lat.N.gz and, if the data has transcripts, wer_* and the error tables.
+Writes hyp.txt, lat.N.gz and, if the data has transcripts, scores: by the recipe's local/score.sh where that
+can run, as in Kaldi.
+
+Example: pyadapt decode --nj 2 exp/tri2/graph data/test exp/tri2/decode
 """
 
 import shutil

@@ -2,6 +2,8 @@
 
 Given the counts of silence and of pairs as well, it also learns how likely a pause is before and after each
 pronunciation. Run prepare-lang on the result.
+
+Example: pyadapt dict-dir-add-pronprobs data/local/dict exp/tri3/pron_counts_nowb.txt data/local/dict_probs
 """
 
 from dataclasses import dataclass

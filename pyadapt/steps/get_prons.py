@@ -2,6 +2,8 @@
 
 Reads the alignments in <dir>, or else its lattices, and writes there prons.N.gz, pron_counts_nowb.txt,
 sil_counts_nowb.txt and pron_bigram_counts_nowb.txt. dict-dir-add-pronprobs takes the last three.
+
+Example: pyadapt get-prons data/train data/lang exp/tri3
 """
 
 from dataclasses import dataclass

@@ -5,7 +5,6 @@ Example: pyadapt mkgraph data/lang_test exp/tri2 exp/tri2/graph
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 from pyadapt.decoding.graph.from_dirs import decoding_graph, read_grammar
 from pyadapt.kaldi.fst_file import write_fst
@@ -16,12 +15,13 @@ from pyadapt.model.fst import Fst
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import write_lines
-from pyadapt.steps._framework import Refusal, StepOptions, argument, option, step_output
+from pyadapt.steps._framework import StepOptions, argument, option, step_output
 
 # What decoding and scoring need of the lang directory.
 _KEPT = (
     "words.txt",
     "phones.txt",
+    "oov.*",
     "phones/silence.csl",
     *(f"phones/{name}.*" for name in ("align_lexicon", "word_boundary", "optional_silence", "disambig")),
 )
@@ -29,14 +29,12 @@ _KEPT = (
 
 @dataclass(frozen=True, kw_only=True)
 class Options(StepOptions):
-    refused: ClassVar[dict[str, Refusal]] = {
-        name: Refusal("the tree gives the context", "false") for name in ("left_biphone", "quinphone")
-    }
-
     transition_scale: float = option(1.0, "weight of the choice between an HMM state's ways out", low=0)
     self_loop_scale: float = option(0.1, "weight of the choice between staying in an HMM state and leaving", low=0)
     remove_oov: bool = option(False, "leave the OOV word out of the graph")
-    mono: bool = option(False, "check that the model has no phone context, as older recipes state")
+    mono: bool = option(False, "obsolete, and ignored as in Kaldi: the tree gives the context")
+    left_biphone: bool = option(False, "obsolete, and ignored as in Kaldi: the tree gives the context")
+    quinphone: bool = option(False, "obsolete, and ignored as in Kaldi: the tree gives the context")
     lang: Path = argument("lang directory with G.fst")
     model_dir: Path = argument("directory with final.mdl and tree")
     graph: Path = argument("directory to write")
@@ -47,8 +45,6 @@ def run(options: Options) -> None:
     lang.check_phones(system.path)
     if (lang.path / "phones/nonterm_phones_offset.int").exists():
         raise PyadaptError(f"{lang.path}: has nonterminals, which are not supported; use a lang directory without them")
-    if options.mono and system.tree.context_width > 1:
-        raise PyadaptError(f"--mono: {system.path / 'tree'} has phone context; leave the option out")
     grammar = read_grammar(lang)
     if options.remove_oov:
         kept = grammar.arcs["olabel"] != lang.oov

@@ -1,7 +1,10 @@
 """Score a decode against its transcripts.
 
 Takes the arguments of Kaldi's local/score.sh, and writes wer_<lmwt>_<penalty> from the lattices and error tables
-under scoring/ from hyp.txt. The OOV word is dropped, and an utterance with no hypothesis counts as deleted.
+under scoring/ from hyp.txt. It applies the recipe's filters, and never runs local/score.sh itself. An utterance with
+no hypothesis counts as deleted.
+
+Example: pyadapt score data/test exp/tri2/graph exp/tri2/decode
 """
 
 from dataclasses import dataclass
@@ -11,7 +14,9 @@ from typing import ClassVar
 from pyadapt.decoding.scores import SCORE_FILES, ScoringOptions, score_decode
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
+from pyadapt.scoring.rules import recipe_rules
 from pyadapt.steps._framework import Refusal, argument, option, step_output
 from pyadapt.steps._scoring import LatticeOptions, decode_files
 
@@ -22,13 +27,13 @@ class Options(LatticeOptions):
         "decode_mbr": Refusal("only best paths are scored", "false"),
         "beam": Refusal("it applies to minimum-Bayes-risk decoding only", "6"),
         "stats": Refusal("the error tables are always written", "true"),
-        "iter": Refusal("scoring reads no model", "final"),
     }
 
     min_lmwt: int = option(ScoringOptions.min_lmwt, "lowest weight of the language model", low=1)
     max_lmwt: int = option(ScoringOptions.max_lmwt, "highest weight of the language model", low=1)
     word_ins_penalty: str = option(ScoringOptions.word_ins_penalty, "word insertion penalties, with commas")
     acwt: float = option(0.083333, "acoustic scale of the error tables, if the decode has no hyp.txt", low=1e-6)
+    iter: str = option("final", "ignored as in Kaldi, since scoring reads no model")
 
     data: Path = argument("data directory with a text file")
     graph: Path = argument("graph or lang directory")
@@ -41,5 +46,17 @@ def run(options: Options) -> None:
     except ValueError as error:
         raise PyadaptError(str(error)) from None
     data, graph, directory = DataDir(options.data), LangDir(options.graph), options.decode_dir
+    rules = recipe_rules(graph, data.path)
+    log.info("scored by pyadapt: %s", rules)
     with step_output(options, directory, replaces=SCORE_FILES, also_reads=decode_files(directory)) as out:
-        score_decode(directory, data, graph, scoring, options.acwt, output=out.staged, jobs=out.jobs)
+        score_decode(
+            directory,
+            data,
+            graph,
+            scoring,
+            options.acwt,
+            rules=rules,
+            output=out.staged,
+            final_path=directory,
+            jobs=out.jobs,
+        )
