@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 
-from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.data_dir import DataDir, read_transcripts
 from pyadapt.kaldi.data_files import DataFiles, key_of
 from pyadapt.kaldi.recordings import read_segments
 from pyadapt.runtime.console import some
@@ -18,7 +18,7 @@ _FIX = "run fix_data_dir.sh"
 
 
 def check_data(data: DataDir, tables: Mapping[str, Table]) -> None:
-    for utt, words in data.text.items() if "text" in tables else ():
+    for utt, words in read_transcripts(data.path / "text").items() if "text" in tables else ():
         if reserved := _RESERVED_WORDS.intersection(words):
             raise PyadaptError(f"{tables['text'].where(utt)}: has the reserved word {min(reserved)}; remove it")
     if "segments" in tables:

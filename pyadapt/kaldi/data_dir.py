@@ -63,7 +63,11 @@ class DataDir:
 
     @cached_property
     def text(self) -> dict[str, list[str]]:
-        return read_transcripts(self.path / "text")
+        """Without Sphinx's sentence markers, which nobody speaks."""
+        text = read_transcripts(self.path / "text")
+        if marked := [utt for utt, words in text.items() if "<s>" in words or "</s>" in words]:
+            log.info("%s: <s> and </s> are not taken for words, in %s", self.path / "text", some(marked))
+        return text | {utt: [word for word in text[utt] if word not in ("<s>", "</s>")] for utt in marked}
 
     def utterances_in(self, table: Mapping[str, object], name: str) -> list[str]:
         """The utterances that the file `name` covers. Those that it lacks are reported."""

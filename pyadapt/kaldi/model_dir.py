@@ -81,6 +81,8 @@ class System:
                 f"{self.path / file} takes {first.shape[1]}; {fix}; check {self.path / 'splice_opts'}"
             )
         if pipeline.output_dim(raw_dim) != wanted:
+            if pipeline.matrix is None and wanted % raw_dim:  # no order of deltas gives this dimension
+                fix = f"if it was trained with LDA, copy its transform to {self.path / 'final.mat'}; otherwise {fix}"
             step, file = ("deltas", "delta_opts") if pipeline.matrix is None else ("final.mat", "final.mat")
             raise PyadaptError(
                 f"{source} has features of dimension {raw_dim}, or {pipeline.output_dim(raw_dim)} after {step}, but "
