@@ -1,34 +1,28 @@
 """Find each transcript's rivals for MCE: in stored lattices, or by decoding."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import cycle
 from pathlib import Path
-
-import numpy as np
 
 from pyadapt.decoding.alignment.viterbi import AlignOptions, ViterbiAligner
 from pyadapt.decoding.graph.from_dirs import decoding_graph, read_grammar
 from pyadapt.decoding.graph.training import TrainingGraphCompiler
-from pyadapt.decoding.job_tables import is_a_path, read_num_jobs
+from pyadapt.decoding.job_tables import read_num_jobs
 from pyadapt.decoding.jobs import load_decoder
 from pyadapt.decoding.lattice.paths import best_path, nbest
 from pyadapt.decoding.lattice.rivals import list_as_lattice, path_cost, split_by_transcript
 from pyadapt.decoding.search.decoder import Decoder, SearchOptions
 from pyadapt.kaldi.fst_file import read_fst
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.kaldi.lattice_file import read_lattice
 from pyadapt.kaldi.model_dir import System
-from pyadapt.kaldi.tables import read_archive
 from pyadapt.model.fst import Fst, FstBuilder
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.hypothesis import Hypothesis
-from pyadapt.model.lattice import Lattice
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.training.discriminative.mce import CompetingHypotheses, NoRivals
+from pyadapt.training.discriminative.stored_lattices import StoredLattices
 
 
 @dataclass(frozen=True)
@@ -135,51 +129,5 @@ class RivalFinder:
         return Decoder(self._graph, self.system.model.transitions, self.plan.search)
 
     @cached_property
-    def _stored(self) -> "_StoredLattices | None":
-        return _StoredLattices(self.plan.lat_dir, self.job, self.system) if self.plan.lat_dir else None
-
-
-class _StoredLattices:
-    """Reads round and round `lat.N.gz`, holding one lattice. With an equal split, that is one file, once."""
-
-    def __init__(self, directory: Path, job: int, system: System) -> None:
-        self._directory, self._system = directory, system
-        self._entries = self._rounds(job)
-        self._keys: set[str] = set()
-        self._seen_all = False
-
-    def find(self, utt: str, frames: int) -> Lattice | None:
-        while utt in self._keys or not self._seen_all:
-            entry = next(self._entries)
-            if entry and entry[0] == utt:
-                return self._checked(utt, entry[1], frames)
-        return None
-
-    def _rounds(self, first: int) -> Iterator[tuple[str, Lattice] | None]:
-        """None marks the end of a file."""
-        jobs = read_num_jobs(self._directory)
-        for turn, job in enumerate(cycle(np.roll(np.arange(1, jobs + 1), 1 - first)), 1):
-            for entry in read_archive(self._directory / f"lat.{job}.gz", read_lattice):
-                self._keys.add(entry[0])
-                yield entry
-            self._seen_all = turn >= jobs
-            yield None
-
-    def _checked(self, utt: str, lattice: Lattice, frames: int) -> Lattice | None:
-        if not lattice.num_arcs:
-            return None
-        where, times, ids = f"{self._directory}: the lattice of '{utt}'", lattice.state_frames, lattice.tids
-        if times[-1] != frames or (times[lattice.sources] + lattice.arc_frames != times[lattice.dests]).any():
-            raise PyadaptError(
-                f"{where} has paths that are not {frames} frames long, as its features are; decode these features"
-            )
-        transitions = self._system.model.transitions
-        if (
-            ids.min() < 1
-            or ids.max() > transitions.num_ids
-            or not is_a_path(best_path(lattice, 1.0).alignment, transitions)
-        ):
-            raise PyadaptError(
-                f"{where} does not follow the transitions of {self._system.path}; decode with that model"
-            )
-        return lattice
+    def _stored(self) -> "StoredLattices | None":
+        return StoredLattices(self.plan.lat_dir, self.job, self.system) if self.plan.lat_dir else None

@@ -1,0 +1,1 @@
+"""Give lattices the costs of another language model."""
