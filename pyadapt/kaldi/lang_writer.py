@@ -8,6 +8,9 @@ from pyadapt.kaldi.dict_dir import Dictionary
 from pyadapt.kaldi.symbols import write_symbols
 from pyadapt.runtime.text import read_lines, write_lines
 
+# All of a lang directory but its language model.
+LANG_FILES = ("phones.txt", "words.txt", "topo", "L.fst", "L_disambig.fst", "oov.*", "phones/*")
+
 
 def write_lang_tables(
     directory: Path,

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from pyadapt.decoding.jobs import DECODE_FILES, write_hypotheses
 from pyadapt.decoding.rescoring.jobs import NewGrammar, NewTrie, RebuildCosts, SubtractGrammar, rescore_archive
-from pyadapt.decoding.scores import ScoringOptions, score_decode
 from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
@@ -13,13 +12,14 @@ from pyadapt.kaldi.lattice_file import lattice_archives
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.workspace import check_finished
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
+from pyadapt.steps._scoring import Scoring
 
 
 @dataclass(frozen=True, kw_only=True)
 class RescoreOptions(StepOptions):
     cmd: str = option("local", "what runs the jobs, one per lat.N.gz: local, slurm, or a run.pl with its options")
     acwt: float = option(SearchOptions.acoustic_scale, "acoustic scale for hyp.txt", low=1e-4, high=100)
-    scoring_opts: str = option("", "options of the score step: --min-lmwt, --max-lmwt, --word-ins-penalty")
+    scoring_opts: str = option("", "options of local/score.sh, or of the score step")
     skip_scoring: bool = option(False, "write no wer_* files")
 
     old_lang: Path = argument("lang directory with the G.fst that the lattices were made with")
@@ -31,7 +31,7 @@ class RescoreOptions(StepOptions):
 
 def rescore(options: RescoreOptions, old: SubtractGrammar | RebuildCosts, new: NewGrammar | NewTrie) -> None:
     old_lang, new_lang, data = LangDir(options.old_lang), LangDir(options.new_lang), DataDir(options.data)
-    scoring = ScoringOptions.parse(options.scoring_opts)
+    scoring = Scoring(options.scoring_opts, options.cmd, options.acwt)
     if isinstance(old, SubtractGrammar):
         _check_words(old_lang, new_lang)
     if options.out_dir.resolve() == options.in_dir.resolve():
@@ -48,8 +48,8 @@ def rescore(options: RescoreOptions, old: SubtractGrammar | RebuildCosts, new: N
                 "check that these are the lang directories of the decode and of the new model"
             )
         write_hypotheses(out.staged, results, new_lang)
-        if data.has("text") and not options.skip_scoring:
-            score_decode(out.staged, data, new_lang, scoring, options.acwt, jobs=out.jobs)
+        if not options.skip_scoring:
+            scoring.finish(out, out.staged, data, new_lang)
 
 
 def _check_words(old: LangDir, new: LangDir) -> None:

@@ -11,13 +11,10 @@ from pyadapt.kaldi.arpa import BEGIN, END
 from pyadapt.kaldi.arpa_arrays import read_arpa_arrays
 from pyadapt.kaldi.const_arpa import write_const_arpa
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.kaldi.lang_writer import LANG_FILES, copy_lang_files
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, step_output
-
-# A G.fst stays behind: lmrescore would take it for the new model.
-_LANG_FILES = ("phones.txt", "words.txt", "topo", "L.fst", "L_disambig.fst", "oov.*", "phones/*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +41,8 @@ def run(options: Options) -> None:
     if left_out:
         log.warning("%s: %d n-grams are left out, for words outside the lexicon or no history", options.arpa, left_out)
     in_place = options.new_lang.resolve() == lang.path.resolve()
-    with step_output(options, options.new_lang, replaces=() if in_place else _LANG_FILES) as out:
+    with step_output(options, options.new_lang, replaces=() if in_place else LANG_FILES) as out:
         if not in_place:
-            copy_lang_files(lang.path, out.staged, _LANG_FILES)
+            copy_lang_files(lang.path, out.staged, LANG_FILES)  # not G.fst: lmrescore would prefer it
         write_const_arpa(out.staged / "G.carpa", model)
     log.info("wrote %s: a %d-gram model of %d words", options.new_lang / "G.carpa", model.order, len(modelled) - 2)

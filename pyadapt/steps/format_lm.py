@@ -10,12 +10,10 @@ from pyadapt.decoding.graph.grammar import grammar_fst, usable_ngrams
 from pyadapt.kaldi.arpa import read_arpa
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import RESERVED_WORDS, LangDir
-from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.kaldi.lang_writer import LANG_FILES, copy_lang_files
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import StepOptions, argument, step_output
-
-_LANG_FILES = ("phones.txt", "words.txt", "topo", "L.fst", "L_disambig.fst", "oov.*", "phones/*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +36,9 @@ def run(options: Options) -> None:
     del ngrams
     grammar = grammar_fst(usable, lang.words)
     in_place = options.out_lang.resolve() == lang.path.resolve()
-    with step_output(options, options.out_lang, replaces=() if in_place else _LANG_FILES) as out:
+    with step_output(options, options.out_lang, replaces=() if in_place else LANG_FILES) as out:
         if not in_place:
-            copy_lang_files(lang.path, out.staged, _LANG_FILES)
+            copy_lang_files(lang.path, out.staged, LANG_FILES)
         write_fst(out.staged / "G.fst", grammar)
     log.info("wrote %s from %d of the %d n-grams", options.out_lang / "G.fst", kept, total)
 

@@ -17,14 +17,12 @@ from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.kaldi.lang_writer import copy_lang_files
+from pyadapt.kaldi.lang_writer import LANG_FILES, copy_lang_files
 from pyadapt.kaldi.model_dir import copy_system, load_system
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import JobOptions, argument, option, step_output
 from pyadapt.training.discriminative.mmi_jobs import decode_denominator, unigram_grammar
-
-_LANG_FILES = ("phones.txt", "words.txt", "topo", "L.fst", "L_disambig.fst", "oov.*", "phones/*")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +59,7 @@ def run(options: Options) -> None:
     search = SearchOptions(options.acwt, options.beam, options.max_active, options.lattice_beam)
     with step_output(options, options.dir, replaces=("lat.*.gz", "final.mat")) as out:
         grammar, graph_dir = unigram_grammar(transcripts.values()), out.staged / "dengraph"
-        for folder, files in (out.staged / lang_copy, _LANG_FILES), (graph_dir, ("words.txt", "phones.txt")):
+        for folder, files in (out.staged / lang_copy, LANG_FILES), (graph_dir, ("words.txt", "phones.txt")):
             folder.mkdir(exist_ok=True)
             copy_lang_files(lang.path, folder, files)
         write_fst(out.staged / lang_copy / "G.fst", grammar)
