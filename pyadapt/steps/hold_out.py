@@ -2,6 +2,8 @@
 
 Whole groups are held out where the directory has utt2group, and copies of one recording (utt2uniq) stay together.
 The choice looks random, and is the same each time.
+
+Example: pyadapt hold-out --share 0.1 data/all data/train data/test
 """
 
 from dataclasses import dataclass
@@ -29,7 +31,10 @@ def run(options: Options) -> None:
     data = DataDir(options.data)
     groups = invert(data.utt2group)
     if len(groups) < 2:
-        raise PyadaptError(f"{data.path}: has one speaker or group, so none can be held out; give at least two")
+        raise PyadaptError(
+            f"{data.path}: has one speaker or group, so none can be held out; add another speaker, "
+            "or run pyadapt train, which needs only one"
+        )
     names, files = shuffled(groups), DataFiles.read(data.path)
     count = min(max(round(options.share * len(names)), 1), len(names) - 1)
     for directory, chosen in ((options.train, names[count:]), (options.test, names[:count])):

@@ -1,7 +1,9 @@
 """Write a recipe for your own data, or add steps_py/ to a Kaldi recipe.
 
-<dir>/run.sh holds out speakers, sizes a model from the amount of speech, trains, adapts and writes a report.
-The options below become its defaults, and can be given to run.sh instead.
+<dir>/run.sh holds out speakers, sizes a model from the amount of speech, trains, chooses the best system,
+adapts and writes a report. The options below become its defaults, and can be given to run.sh instead.
+
+Example: pyadapt init-recipe --data speech --lexicon cmudict.dict my-recipe
 """
 
 from dataclasses import dataclass

@@ -7,6 +7,7 @@ choices.tsv lists the trials.
 Example: pyadapt train-best data/train data/lang exp/tri1 exp/best
 """
 
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,16 +34,18 @@ def run(options: Options) -> None:
     inputs = (options.data, options.lang, options.ali_dir, options.lda_prior or options.data)
     if any(path.resolve().is_relative_to(options.model.resolve()) for path in inputs):
         raise PyadaptError(f"{options.model}: holds an input, which would be replaced; name a new folder")
+    work = options.model / ".trials"  # outlives a failure, whose message names a log in it
     with step_output(options, options.model, replaces=FOLDER_FILES) as out:
         train_best_system(
             options.data,
             options.lang,
             options.ali_dir,
             out.staged,
-            work=out.scratch,
+            work=work,
             nj=options.nj,
             cmd=options.cmd,
             sizes=(options.sizes[0], options.sizes[1]) if options.sizes else None,
             lm_saw_data=options.lm_saw_data,
             lda_prior=options.lda_prior,
         )
+        shutil.rmtree(work)
