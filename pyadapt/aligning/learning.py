@@ -1,0 +1,81 @@
+"""What any model can learn from marks, once it is trained."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+from pyadapt.aligning.correction import Example, fit_correction
+from pyadapt.aligning.estimation import Sample, adapt_means, expect
+from pyadapt.aligning.marks import MarkPlan, choose_plan, marked_edges
+from pyadapt.aligning.model import AlignmentModel
+from pyadapt.aligning.passage import Passage
+from pyadapt.aligning.search import PATH_OPTIONS
+from pyadapt.aligning.speaker import SpeakerAligner, Voice
+from pyadapt.aligning.speller import Speller
+from pyadapt.model.acoustic import AcousticModel
+from pyadapt.runtime.console import log
+
+Voices = Callable[[Passage], Voice]
+
+_MAP_FRAMES = 30.0
+
+
+def voices_of(model: AlignmentModel, speller: Speller, passages: Sequence[Passage]) -> Voices:
+    aligner, ordered = SpeakerAligner(model, speller), sorted(passages, key=lambda each: each.speaker)
+    voices = {speaker: aligner.voice(list(own)) for speaker, own in groupby(ordered, lambda each: each.speaker)}
+    return lambda passage: voices[passage.speaker]
+
+
+def plan_marks(voices: Voices, speller: Speller, marked: Sequence[Passage]) -> MarkPlan:
+    paths = (voices(each).search.marked_path(each, voices(each).features(each), MarkPlan())[0] for each in marked)
+    return choose_plan([(passage, path) for passage, path in zip(marked, paths) if path], speller)
+
+
+def boundary_errors(voices: Voices, speller: Speller, marked: Sequence[Passage], plan: MarkPlan) -> Iterator[Example]:
+    """Of each exact mark's ends, when its passage is aligned without marks."""
+    for passage in marked:
+        voice = voices(passage)
+        features = voice.features(passage)
+        if path := voice.search.marked_path(passage.unmarked(), features, plan)[0]:
+            edges, names = voice.search.edges(passage, features, path), speller.names.names
+            for place, time in marked_edges(path, passage, speller, plan).items():
+                yield Example(names[path.phones[place - 1]], names[path.phones[place]], time - float(edges[place]))
+
+
+def with_correction(
+    model: AlignmentModel, speller: Speller, marked: Sequence[Passage], plan: MarkPlan
+) -> AlignmentModel:
+    examples = list(boundary_errors(voices_of(model, speller, marked), speller, marked, plan))
+    if not examples:
+        return model
+    correction, before, after = fit_correction(examples)
+    log.info(
+        "the model is %.1f ms from %d marked boundaries, and %.1f ms with a shift for each kind of boundary",
+        1000 * before,
+        len(examples),
+        1000 * after,
+    )
+    return replace(model, correction=correction)
+
+
+def adapt_to_marks(
+    model: AlignmentModel, speller: Speller, marked: Sequence[Passage]
+) -> tuple[AlignmentModel, MarkPlan]:
+    """For a model that was trained elsewhere: move its means toward the marked speech, then learn the correction."""
+    voices = voices_of(model, speller, marked)
+    plan = plan_marks(voices, speller, marked)
+    plain, transformed = [], []
+    for passage in marked:
+        voice = voices(passage)
+        features = voice.features(passage)
+        within = voice.search.marked_path(passage, features, plan)[1]
+        plain.append(Sample(model.features(passage), within))
+        transformed += [Sample(features, within)] if voice.transform is not None else []
+
+    def adapted(acoustic: AcousticModel, samples: list[Sample]) -> AcousticModel:
+        stats = expect(acoustic, samples, PATH_OPTIONS.acoustic_scale)
+        return replace(acoustic, gmms=adapt_means(acoustic.gmms, stats.gaussians, _MAP_FRAMES))
+
+    adaptive = model.speaker_adaptive and adapted(model.speaker_adaptive, transformed)
+    model = replace(model, acoustic=adapted(model.acoustic, plain), speaker_adaptive=adaptive)
+    return with_correction(model, speller, marked, plan), plan
