@@ -78,7 +78,7 @@ class PhoneSet:
         oov = next((entry.word for entry in entries if entry.word.upper() == OOV_WORD), OOV_WORD)
         if all(entry.word != oov for entry in entries):
             entries.append(Pronunciation(oov, (self.unknown,)))
-        dictionary = self._dictionary(entries)
+        dictionary = self.dictionary(entries)
         disambiguated, highest_mark = disambiguate(dictionary.lexicon)
         marks = [f"#{number}" for number in range(highest_mark + 2)]
         first_mark = max(self.numbers.values()) + 1
@@ -93,7 +93,7 @@ class PhoneSet:
         write_fst(directory / "L_disambig.fst", compiler.disambiguated(disambiguated, marks[-1]))
         return LangDir(directory)
 
-    def _dictionary(self, entries: list[Pronunciation]) -> Dictionary:
+    def dictionary(self, entries: list[Pronunciation]) -> Dictionary:
         ends = self.sentence_silence
         if ends is None and any(_pauses(entry) != _EVEN_PAUSES for entry in entries):
             ends = SentenceSilence(*_EVEN_PAUSES)
