@@ -5,8 +5,30 @@ from collections.abc import Iterable, Mapping, Sequence
 
 
 def evenly_spaced(items: Sequence[str], count: int) -> list[str]:
-    count = min(count, len(items))
-    return [items[(2 * index + 1) * len(items) // (2 * count)] for index in range(count)]
+    """Kaldi's choice: half of them from each half, with the odd one from the second."""
+    if count <= 0 or count >= len(items):
+        return list(items) if count > 0 else []
+    middle = len(items) // 2
+    return evenly_spaced(items[:middle], count // 2) + evenly_spaced(items[middle:], count - count // 2)
+
+
+def at_equal_steps(items: Sequence[str], count: int) -> list[str]:
+    """Kaldi's choice within a speaker: from the first, at the longest step that fits."""
+    return list(items[:: max(len(items) // count, 1)][:count])
+
+
+def whole_speakers(spk2utt: Mapping[str, list[str]], utterances: int) -> list[str]:
+    """At least that many utterances, of the speakers that Kaldi takes: in the order of Perl's first random numbers,
+    compared as text."""
+    state, draws = 0x330E, {}
+    for speaker in sorted(spk2utt):
+        state = (0x5DEECE66D * state + 11) % 2**48  # POSIX's drand48
+        draws[speaker] = f"{state / 2**48:.15g}"
+    chosen: list[str] = []
+    for speaker in sorted(draws, key=draws.__getitem__):
+        if len(chosen) < utterances:
+            chosen += spk2utt[speaker]
+    return chosen
 
 
 def shuffled(names: Iterable[str]) -> list[str]:

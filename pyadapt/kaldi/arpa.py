@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pyadapt.kaldi.files import open_output
+from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import parse_float, read_lines, split_fields
 
@@ -73,7 +74,9 @@ def _log10(field: str, where: str) -> float:
 def _complete(path: Path, ngrams: Ngrams, promised: list[int]) -> Ngrams:
     for order, count in enumerate(promised, 1):
         found = len(ngrams[order - 1]) if order <= len(ngrams) else 0
-        if found != count:
+        if found < count:  # as after a recipe's grep -v
+            log.warning("%s: has %d of the %d %d-grams that its header promises", path, found, count, order)
+        elif found > count:
             raise PyadaptError(f"{path}: its header promises {count} {order}-grams, and it has {found}; correct it")
     for marker in BEGIN, END:
         if (marker,) not in ngrams[0]:

@@ -1,7 +1,7 @@
 """All files of a data directory at once, to filter them and write them as Kaldi wants them."""
 
 import shutil
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -18,8 +18,11 @@ _KEYED_BY: dict[Key, tuple[str, ...]] = {
 }
 _TIMED = ("stm", "ctm", "*.ctm")  # several lines for each utterance or recording
 _UNKEYED = ("frame_shift", "glm", "conf/*")
+# Kaldi's scripts keep copies of the lists here, and notice only a change to feats.scp. Whatever changes a list must
+# remove them; Kaldi makes them again.
+KALDIS_SPLITS = tuple(f"split{'[0-9]' * digits}{by}/" for digits in range(1, 5) for by in ("", "utt"))
 # Every file that `DataFiles` knows, as globs.
-DATA_FILES = (*(pattern for patterns in _KEYED_BY.values() for pattern in patterns), *_TIMED, *_UNKEYED)
+DATA_FILES = (*(pattern for patterns in _KEYED_BY.values() for pattern in patterns), *_TIMED, *_UNKEYED, *KALDIS_SPLITS)
 
 
 def _matching(directory: Path, patterns: tuple[str, ...]) -> list[Path]:
@@ -30,11 +33,11 @@ def key_of(name: str) -> Key:
     return next(key for key, patterns in _KEYED_BY.items() if any(map(Path(name).match, patterns)))
 
 
-def read_tables(directory: Path) -> dict[str, Table]:
+def read_tables(directory: Path, read: Callable[[Path], Table] = read_table) -> dict[str, Table]:
     """The keyed files by name. `spk2utt` is left out, since `utt2spk` decides it."""
     paths = [path for patterns in _KEYED_BY.values() for path in _matching(directory, patterns)]
     # Names such as utt2spk.bak or utt2spk~ are users' backups.
-    return {path.name: read_table(path) for path in paths if path.name != "spk2utt" and _is_table_name(path.name)}
+    return {path.name: read(path) for path in paths if path.name != "spk2utt" and _is_table_name(path.name)}
 
 
 def _is_table_name(name: str) -> bool:

@@ -39,21 +39,25 @@ class System:
     path: Path
     model: AcousticModel
     pipeline: FeaturePipeline
+    alignment_file: Path | None = None  # in place of final.alimdl
 
     @property
     def is_sat(self) -> bool:
         """Whether `model` expects features that a speaker's transform has normalised."""
+        if self.alignment_file:
+            return self.alignment_model.fingerprint != self.model.fingerprint
         return (self.path / "final.alimdl").exists()
 
     @cached_property
     def alignment_model(self) -> AcousticModel:
         """The model for features with no speaker transform. It has the same Gaussians as `model`, re-estimated."""
-        if not self.is_sat:
+        file = self.alignment_file or self.path / "final.alimdl"
+        if not (self.alignment_file or file.exists()):
             return self.model
-        first_pass = read_model_file(self.path / "final.alimdl")
+        first_pass = read_model_file(file)
         same_gaussians = np.array_equal(first_pass.gmms.offsets, self.model.gmms.offsets)
         if not same_gaussians or first_pass.gmms.dim != self.model.gmms.dim:
-            raise PyadaptError(f"{self.path}: final.alimdl and final.mdl differ in size; use the two of one training")
+            raise PyadaptError(f"{file} and the model that it goes with differ in size; use the two of one training")
         return first_pass
 
     @cached_property

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from pyadapt.adaptation.decoding_jobs import FirstPass, decode_with_first_pass
-from pyadapt.adaptation.directory import ADAPTATION_FILES, check_apart, write_adaptation
+from pyadapt.adaptation.decoding_jobs import FirstPass, PassModels, decode_with_first_pass
+from pyadapt.adaptation.directory import ADAPTATION_FILES, check_apart, write_adaptation, write_report
 from pyadapt.adaptation.jobs import AdaptationPlan
 from pyadapt.adaptation.labelling import Posteriors
 from pyadapt.decoding.jobs import DECODE_FILES
@@ -31,16 +31,28 @@ class FirstPassOptions(DecodeOptions):
         )
 
 
-def decode_in_passes(options: DecodeOptions, system: System, adaptation: AdaptationPlan, first: FirstPass) -> None:
+def decode_in_passes(
+    options: DecodeOptions,
+    system: System,
+    adaptation: AdaptationPlan,
+    first: FirstPass,
+    models: PassModels | None = None,
+) -> None:
+    models = models or PassModels(system.path)
     data, graph, parts = open_decode_inputs(options, system)
     check_apart(options.decode_dir, adaptation.prior_dir)
     adaptation.adapter(system, graph.silence_phones)
     replaces = (*DECODE_FILES, *ADAPTATION_FILES)
     with step_output(options, options.decode_dir, replaces=replaces, also_reads=[system.path]) as out:
-        arguments = system.path, options.plan(out), adaptation, first, out.staged
+        arguments = models, options.plan(out), adaptation, first, out.staged
         results = list(out.jobs.run("decode", decode_with_first_pass, parts, *arguments))
         entries = [entry for _, own in results for entry in own]
-        write_adaptation(
-            out.staged, entries, system, graph.silence_phones, adaptation.prior_dir, adaptation.per_utterance
-        )
+        if models.are_the_directorys:
+            write_adaptation(
+                out.staged, entries, system, graph.silence_phones, adaptation.prior_dir, adaptation.per_utterance
+            )
+        else:  # an adaptation directory holds one model, so only trans.N can stand for these speakers
+            write_report(out.staged, {entry.key: entry.adaptation for entry in entries}, adaptation.per_utterance)
+            for shard in {entry.shard for entry in entries}:
+                (out.staged / shard).unlink(missing_ok=True)
         finish_decode(options, out, (decoded for decoded, _ in results), data, graph)

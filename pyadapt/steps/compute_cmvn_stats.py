@@ -1,6 +1,8 @@
 """Compute each speaker's statistics for cepstral mean and variance normalisation.
 
 Reads feats.scp, and writes cmvn.scp.
+
+Example: pyadapt compute-cmvn-stats data/train exp/make_mfcc/train mfcc
 """
 
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ import numpy as np
 
 from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.kaldi.data_files import write_table
+from pyadapt.kaldi.data_files import KALDIS_SPLITS, write_table
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.features.cmvn import cmvn_stats, neutral_cmvn_stats
@@ -33,7 +35,7 @@ class Options(ArchiveOptions):
 def run(options: Options) -> None:
     data = DataDir(options.data, rewriting=True)
     (corpus,) = split_corpus(data, 1)
-    with step_output(options, data.path) as out:
+    with step_output(options, data.path, replaces=KALDIS_SPLITS) as out:
         offsets = {}
         scratch = out.scratch / "cmvn.ark"
         scratch.unlink(missing_ok=True)  # an interrupted run may have linked it into place

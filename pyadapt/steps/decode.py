@@ -46,7 +46,9 @@ def run(options: Options) -> None:
     data, graph, parts = open_decode_inputs(options, system)
     if options.adapt_dir:
         _check_adaptation(options, options.adapt_dir, system, data)
-    elif system.is_sat and model_file.suffix == ".mdl" and not options.transform_dir:
+    elif (
+        system.is_sat and model_file.suffix == ".mdl" and model_file.parent == system.path and not options.transform_dir
+    ):
         log.warning("%s expects adapted features; decode_fmllr.sh or decode_adapted.sh does better", model_file)
     with step_output(options, options.decode_dir, replaces=DECODE_FILES, also_reads=[system.path]) as out:
         plan = options.plan(out)

@@ -1,23 +1,21 @@
 """Sort a data directory, and drop the utterances that some of its files lack.
 
 Rewrites each file as UTF-8 with LF, makes spk2utt, and turns other kinds of space in text into plain ones.
-The files as they were are kept in <data>/.backup.
+Of lines with one id it keeps the first. The files as they were are kept in <data>/.backup.
+
+Example: pyadapt fix-data-dir data/train
 """
 
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.kaldi.data_checks import speaker_order_objection
-from pyadapt.kaldi.data_dir import FOREIGN_SPACE, DataDir
-from pyadapt.kaldi.data_files import DataFiles, Key, key_of, read_tables, write_table
-from pyadapt.runtime.console import log, some
+from pyadapt.data.repair import read_untidy_table, repaired
+from pyadapt.kaldi.data_files import KALDIS_SPLITS, DataFiles, read_tables, write_table
+from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.text import Table, read_table, split_fields
+from pyadapt.runtime.text import Table, split_fields
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
-
-# An utterance is of no use without these. Gaps in other files are the user's to fill.
-_ESSENTIAL = ("segments", "wav.scp", "text", "feats.scp", "cmvn.scp", "vad.scp", "utt2dur", "utt2num_frames")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,52 +26,29 @@ class Options(StepOptions):
 
 
 def run(options: Options) -> None:
-    data = DataDir(options.data, rewriting=True)
-    with step_output(options, data.path, also_reads=[data.path]) as out:
-        tables = read_tables(data.path)
-        if "text" in tables:
-            tables["text"] = _with_plain_spaces(tables["text"])
-        files = DataFiles(tables)
-        kept = _complete_utterances(data, files)
-        files.subset(kept).write(out.staged)
-        extras: dict[Key, tuple[str, ...]] = {"utterance": options.utt_extra_files, "speaker": options.spk_extra_files}
-        for kind, names in extras.items():
-            keys = {files.key(utt, kind) for utt in kept}
-            for name in filter(data.has, (Path(name).name for name in names)):
-                table = read_table(data.path / name)
-                write_table(out.staged / name, {key: table[key] for key in keys & table.keys()})
-        _back_up_changed_files(data.path, out.staged)
-    log.info("%s: kept %d of %d utterances", data.path, len(kept), len(data.utt2spk))
-    if objection := speaker_order_objection({utt: data.utt2spk[utt] for utt in kept}):
-        log.warning("pyadapt's steps accept this, but Kaldi would reject it: %s", objection)
+    directory = options.data
+    if not (directory / "utt2spk").is_file():
+        raise PyadaptError(f"{directory / 'utt2spk'}: no such file; name a data directory")
+    with step_output(options, directory, replaces=KALDIS_SPLITS, also_reads=[directory]) as out:
+        tables = read_tables(directory, read_untidy_table)
+        _check_speakers(tables["utt2spk"])
+        files = repaired(DataFiles(tables), directory)
+        files.write(out.staged)
+        kept = files.tables["utt2spk"]
+        for names, keys in ((options.utt_extra_files, set(kept)), (options.spk_extra_files, set(kept.values()))):
+            for path in filter(Path.is_file, (directory / Path(name).name for name in names)):
+                table = read_untidy_table(path)
+                write_table(out.staged / path.name, {key: table[key] for key in keys & table.keys()})
+        _back_up_changed_files(directory, out.staged)
+    log.info("%s: kept %d of %d utterances", directory, len(kept), len(tables["utt2spk"]))
 
 
-def _with_plain_spaces(text: Table) -> Table:
-    plain = Table(text.path)
-    for key, words in text.items():
-        # The space after the id may be a foreign one too.
-        for utt, *fields in filter(None, [split_fields(FOREIGN_SPACE.sub(" ", f"{key} {words}"))]):
-            if utt in plain:
-                raise PyadaptError(
-                    f"{text.path}: '{utt}' is on lines {plain.lines[utt]} and {text.lines[key]}; keep one"
-                )
-            plain[utt], plain.lines[utt] = " ".join(fields), text.lines[key]
-    return plain
-
-
-def _complete_utterances(data: DataDir, files: DataFiles) -> list[str]:
-    kept = list(data.utt2spk)
-    for name in filter(data.has, _ESSENTIAL):
-        table, kind = files.tables[name], key_of(name)
-        if kind == "utterance" and (unknown := [utt for utt in table if utt not in data.utt2spk]):
-            log.warning("dropped %d lines of %s that utt2spk lacks: %s", len(unknown), name, some(unknown))
-        lacking = dict.fromkeys(utt for utt in kept if files.key(utt, kind) not in table)
-        kept = [utt for utt in kept if utt not in lacking]
-        if not kept:
-            raise PyadaptError(f"{data.path / name}: covers none of the utterances left; make its ids match utt2spk")
-        if lacking:
-            log.warning("dropped %d utterances that %s lacks: %s", len(lacking), name, some(lacking))
-    return kept
+def _check_speakers(utt2spk: Table) -> None:
+    if not utt2spk:
+        raise PyadaptError(f"{utt2spk.path}: lists no utterances; add one line for each")
+    for utt, speaker in utt2spk.items():
+        if len(split_fields(speaker)) != 1:
+            raise PyadaptError(f"{utt2spk.where(utt)}: expected 2 fields, an utterance and its speaker; correct it")
 
 
 def _back_up_changed_files(directory: Path, staged: Path) -> None:

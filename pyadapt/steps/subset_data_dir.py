@@ -2,6 +2,8 @@
 
 Give one option that chooses them. With a count before <out> and no option, they are spread evenly.
 Every utt2*, spk2* and reco2* file is kept, and speakers keep the CMVN statistics of all their speech.
+
+Example: pyadapt subset-data-dir --shortest data/train 500 data/train_short
 """
 
 from collections.abc import Collection
@@ -9,12 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.data.durations import utterance_seconds
-from pyadapt.data.subsets import evenly_spaced, first_seconds, shuffled
+from pyadapt.data.subsets import at_equal_steps, evenly_spaced, first_seconds, shuffled, whole_speakers
 from pyadapt.kaldi.data_dir import DataDir, invert
 from pyadapt.kaldi.data_files import DATA_FILES, DataFiles
+from pyadapt.kaldi.tables import read_matrix_entry
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.text import parse_int, read_lines, split_fields
+from pyadapt.runtime.text import parse_float, parse_int, read_lines, split_fields
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
 
 _UNCOUNTED = ("spk_list", "utt_list", "first_seconds", "after_seconds")
@@ -31,7 +34,7 @@ class Options(StepOptions):
     last: bool = option(False, "keep the last <count> utterances")
     shortest: bool = option(False, "keep the <count> shortest utterances")
     per_spk: bool = option(False, "keep <count> utterances of each speaker")
-    speakers: bool = option(False, "keep <count> speakers, chosen at random but the same each time")
+    speakers: bool = option(False, "keep <count> speakers; if there are fewer, whole speakers up to <count> utterances")
     data: Path = argument("data directory")
     out: tuple[str, ...] = argument("new data directory, after <count> where the option needs one")
 
@@ -79,16 +82,31 @@ def _listed(path: Path, known: Collection[str]) -> list[str]:
 
 def _by_count(options: Options, data: DataDir, count: int) -> list[str]:
     utterances = list(data.utt2spk)
-    most = len(data.spk2utt) if options.speakers else len(utterances)
+    most = len(utterances)
     if count < 1 or (count > most and not options.per_spk):
         raise PyadaptError(f"<count>: {count} cannot be taken from {data.path}; give 1 to {most}")
     if options.per_spk:
-        return [utt for spoken in data.spk2utt.values() for utt in evenly_spaced(spoken, count)]
+        return [utt for spoken in data.spk2utt.values() for utt in at_equal_steps(spoken, count)]
+    if options.speakers and count > len(data.spk2utt):
+        log.info("%d is more than the %d speakers, so it counts utterances, as in Kaldi", count, len(data.spk2utt))
+        return whole_speakers(data.spk2utt, count)
     if options.speakers:
+        log.info("%d counts speakers here, where Kaldi's script would count utterances", count)
         return [utt for speaker in shuffled(data.spk2utt)[:count] for utt in data.spk2utt[speaker]]
     if options.shortest:
-        seconds = utterance_seconds(data)
-        return sorted(seconds, key=seconds.__getitem__)[:count]
+        lengths = _lengths(data)
+        return sorted(lengths, key=lengths.__getitem__)[:count]
     if options.first or options.last:
         return utterances[:count] if options.first else utterances[-count:]
     return evenly_spaced(utterances, count)
+
+
+def _lengths(data: DataDir) -> dict[str, float]:
+    """In frames where there are features, since utterances of equal frames tie in Kaldi."""
+    if data.has("utt2num_frames"):
+        table = data.table("utt2num_frames", fields=1)
+        return {utt: parse_float(table[utt], table.where(utt)) for utt in data.utterances_in(table, "utt2num_frames")}
+    if data.has("feats.scp"):
+        table = data.table("feats.scp")
+        return {utt: len(read_matrix_entry(table[utt], utt)) for utt in data.utterances_in(table, "feats.scp")}
+    return utterance_seconds(data)

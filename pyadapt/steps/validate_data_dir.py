@@ -1,6 +1,8 @@
 """Check that a data directory's files are well formed and agree with each other.
 
 Faults that only Kaldi's own tools mind, such as unsorted files, are warnings.
+
+Example: pyadapt validate-data-dir --no-feats data/train
 """
 
 from dataclasses import dataclass

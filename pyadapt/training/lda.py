@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from pyadapt.runtime.arrays import Array, on_grid
-from pyadapt.training.eigenproblem import best_directions, check_size
+from pyadapt.training.eigenproblem import best_directions, check_size, whitening
 
 
 @dataclass
@@ -47,3 +47,10 @@ def estimate_lda(stats: LdaStats, dim: int) -> Array:
     """The matrix (dim, D), scaled like Kaldi's so that classes have unit variance."""
     check_size(stats.counts.sum(), len(stats.scatter), dim)
     return best_directions(*stats.covariances(), dim)
+
+
+def estimate_full_lda(stats: LdaStats) -> Array:
+    """Kaldi's `full.mat` (D, D): all directions, best first. Any in which nothing varies come last, so it inverts."""
+    between, within = stats.covariances()
+    rows = best_directions(between, within, len(whitening(between + within)))
+    return np.vstack([rows, np.linalg.svd(rows)[2][len(rows) :]])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyadapt.data.corpus import Corpus
 from pyadapt.decoding.job_tables import read_alignments, with_alignments
+from pyadapt.kaldi.files import write_array
 from pyadapt.kaldi.model_dir import System
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.features.pipeline import FeaturePipeline, apply_affine
@@ -16,7 +17,7 @@ from pyadapt.model.transitions import Transitions
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.training.lda import LdaStats, estimate_lda
+from pyadapt.training.lda import LdaStats, estimate_full_lda, estimate_lda
 from pyadapt.training.loop import TrainingState
 from pyadapt.training.mllt import MlltStats, estimate_mllt
 from pyadapt.training.shard import Kind, Shard, weighted_chunks
@@ -39,6 +40,7 @@ class MlltTrainer(Trainer):
             if not stats.counts.any():
                 raise PyadaptError(f"{source.path}: aligns no speech of {self.parts[0].path}; align this data first")
             pipeline = replace(pipeline, matrix=estimate_lda(stats, self.lda_dim).astype(np.float32))
+            write_array(self.out.staged / "full.mat", estimate_full_lda(stats).astype(np.float32))
         return super().prepare(source, pipeline)
 
     def update_features(self, state: TrainingState, shards: list[Shard]) -> TrainingState:

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyadapt.decoding.job_tables import has_transforms, read_transforms
-from pyadapt.kaldi.model_dir import System
+from pyadapt.kaldi.model_dir import System, copy_system
 from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.model.acoustic import AcousticModel
@@ -38,6 +38,7 @@ class SatTrainer(Trainer):
     def prepare(self, source: System, pipeline: FeaturePipeline) -> FeaturePipeline:
         """Transforms come from the source directory, or else from its model and alignments."""
         jobs = self.out.jobs
+        copy_system(source.path, self.out.staged, ["full.mat"])
         if has_transforms(source.path):
             jobs.run("read_trans", store_transforms, self.shares(), source.path, source.model.gmms.dim)
             jobs.run("features", passes.store_features, self.shares(), pipeline, source.path)

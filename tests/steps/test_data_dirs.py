@@ -1,4 +1,7 @@
-"""validate_data_dir, fix_data_dir and subset_data_dir."""
+"""The steps that check, fix, cut, join and copy data directories."""
+
+import shutil
+import subprocess
 
 import pytest
 
@@ -109,8 +112,8 @@ def test_fixing_drops_and_reports_incomplete_utterances(data):
         (["--first"], [2], "ann-1 ann-2"),
         (["--last"], [1], "zoë-2"),
         (["--shortest"], [2], "ann-1 zoë-2"),
-        (["--per-spk"], [1], "ann-2 zoë-2"),
-        ([], [2], "ann-2 zoë-1"),
+        (["--per-spk"], [1], "ann-1 zoë-1"),
+        ([], [2], "ann-2 zoë-2"),
     ],
 )
 def test_subsets(data, tmp_path, options, count, kept):
@@ -140,3 +143,97 @@ def test_impossible_subsets_are_refused(data, tmp_path):
     assert "no utterance" in failing_step("subset-data-dir", "--after-seconds", 99, data, out)
     assert "name another" in failing_step("subset-data-dir", data, 1, data)
     assert not out.exists()
+
+
+def test_fixing_repairs_what_kaldi_repairs(data):
+    (data / "text").write_text(CLEAN["text"] + "ann-1 a later line\n", "utf-8")
+    (data / "utt2spk").write_text(CLEAN["utt2spk"] * 2, "utf-8")
+    change(data / "utt2dur", "ann-2 2.5", "ann-2 0")
+    change(data / "spk2gender", "zoë f\n", "")
+    (data / "utt2lang").write_text("ann-1 en\nann-2 en\nzoë-1 fr\n", "utf-8")
+    said = step("fix-data-dir", data)
+    assert "ann-1 (line 6)" in said and "spk2gender lacks: zoë-1, zoë-2" in said and "utt2lang lacks: ann-3" in said
+    assert (data / "text").read_text() == "ann-1 one two\n"
+    assert "warning" not in step("validate-data-dir", "--no-feats", data)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("compute-cmvn-stats", "--fake", "d"),
+        ("fix-data-dir", "d"),
+        ("subset-data-dir", "all", 5, "d"),
+        ("copy-data-dir", "all", "d"),
+    ],
+    ids=lambda arguments: arguments[0],
+)
+def test_kaldis_splits_do_not_outlive_a_change(reference, tmp_path, monkeypatch, arguments):
+    monkeypatch.chdir(tmp_path)
+    for name in ("all", "d", "d/split2/1", "d/split16utt/1", "d/split2_notes"):
+        shutil.copytree(reference / "data/test", name)
+    step(*arguments)
+    assert [path.name for path in tmp_path.glob("d/split*")] == ["split2_notes"]
+
+
+def test_a_renamed_copy_joins_its_source(data, tmp_path):
+    copy, both = tmp_path / "copy", tmp_path / "both"
+    (data / "utt2uniq").unlink()
+    step("copy-data-dir", "--utt-prefix=x-", "--spk-prefix=x-", "--utt-suffix", "b", data, copy)
+    assert contents(copy)["wav.scp"] == CLEAN["wav.scp"] and read_table(copy / "spk2gender") == {
+        "x-ann": "f",
+        "x-zoë": "f",
+    }
+    (copy / "utt2dur").unlink()
+    assert "utt2dur is left out" in step("combine-data", both, copy, data)
+    assert [read_table(both / "utt2uniq")[utt] for utt in ("ann-1", "x-ann-1b")] == ["ann-1", "ann-1"]
+    assert "10 utterances of 4 speakers" in step("validate-data-dir", "--no-feats", both)
+    assert "name a new one" in failing_step("combine-data", data, data, copy)
+    assert "white space" in failing_step("copy-data-dir", "--utt-prefix", "a b", data, copy)
+
+
+def test_joining_makes_segments_and_reports_clashes(data, tmp_path):
+    whole, both = tmp_path / "whole", tmp_path / "both"
+    whole.mkdir()
+    for name, value in {"utt2spk": "bo", "wav.scp": "bo.wav", "utt2dur": "1.5", "text": "six"}.items():
+        (whole / name).write_text(f"ann-1 {value}\nbo-1 {value}\n")
+    assert "the first text counts for ann-1" in step("combine-data", both, data, whole)
+    assert read_table(both / "segments")["bo-1"] == "bo-1 0 1.5" and read_table(both / "text")["ann-1"] == "one two"
+    step("validate-data-dir", "--no-feats", both)
+    for directory, shift in ((data, "0.01"), (whole, "0.03")):
+        (directory / "feats.scp").touch()
+        (directory / "frame_shift").write_text(shift)
+    assert "one frame shift" in failing_step("combine-data", both, data, whole)
+
+
+def test_whole_speakers_are_those_that_kaldi_takes(reference, tmp_path):
+    step("subset-data-dir", "--speakers", reference / "data/test", 30, tmp_path / "utterances")
+    assert list(read_table(tmp_path / "utterances/spk2utt")) == ["fcaw", "fvap", "mjgm"]
+    step("subset-data-dir", "--speakers", reference / "data/test", 10, tmp_path / "speakers")
+    assert len(read_table(tmp_path / "speakers/spk2utt")) == 10
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "subset_data_dir train 333 OUT",
+        "subset_data_dir --per-spk train 5 OUT",
+        "subset_data_dir --shortest train 100 OUT",
+        "subset_data_dir --speakers train 400 OUT",
+        "combine_data OUT train test",
+        "copy_data_dir --spk-prefix a- --utt-prefix a- --utt-suffix -b test OUT",
+    ],
+)
+def test_kaldis_scripts_write_the_same_directories(reference, kaldi_root, tmp_path, monkeypatch, line):
+    monkeypatch.chdir(tmp_path)
+    for name in ("train", "test"):
+        shutil.copytree(reference / "data" / name, name)
+    (tmp_path / "utils").symlink_to(kaldi_root / "egs/wsj/s5/utils")
+    (tmp_path / "path.sh").write_text("export PATH=$PWD/utils:$PATH LC_ALL=C\n")
+    step(*line.replace("OUT", "ours").split())
+    subprocess.run("utils/" + line.replace(" ", ".sh ", 1).replace("OUT", "kaldis"), shell=True, check=True)
+    for made in tmp_path.glob("kaldis/.backup/utt2uniq"):  # its copy makes this file, then takes it for a stale one
+        shutil.move(made, "kaldis")
+    ours, kaldis = (
+        {name: text.split() for name, text in contents(tmp_path / side).items()} for side in ("ours", "kaldis")
+    )
+    assert ours == kaldis

@@ -55,7 +55,7 @@ def test_untidy_files_and_unreachable_ngrams_change_nothing(lang, capfd):
     [
         ("\\data\\", "", "is not an ARPA"),
         ("\\end\\", "", "cut short"),
-        ("1=4", "1=5", "promises 5 1-grams, and it has 4"),
+        ("1=4", "1=3", "promises 3 1-grams, and it has 4"),
         ("-0.4 ab", "-0,4 ab", "lm:8: '-0,4' is not a number"),
         ("-0.4 ab", "0.4 ab", "lm:8: 0.4 is above 0"),
         ("-0.6 ça", "-0.6 ab", "lm:9: 'ab' is listed twice"),
@@ -95,3 +95,10 @@ def test_mkgraph_names_what_is_wrong(reference, lang, tmp_path):
     step("prepare-lang", reference / "data/local/dict", "<UNK>", "-", lang)
     assert "format-lm" in failing_step("mkgraph", lang, reference / "exp/mono", tmp_path / "graph")
     assert not (tmp_path / "graph").exists()
+
+
+@pytest.mark.parametrize("removed", ["ça", "ab ça", "-0.4 ab"])
+def test_a_model_with_lines_removed_is_read(lang, removed):
+    kept = "".join(line for line in ARPA.splitlines(keepends=True) if removed not in line)
+    assert "that its header promises" in format_lm(lang, kept)
+    assert (lang.parent / "out/G.fst").exists()

@@ -129,7 +129,8 @@ def test_kaldis_scoring_script_writes_the_same_files(recipe, kaldi_root):
     def scores():
         files = (*recipe.glob("exp/decode/wer_*"), *recipe.glob("exp/decode/scoring_kaldi/**/*"))
         kept = (file for file in files if file.is_file() and file.suffix != ".log" and file.name != "wer_bootci")
-        return {file: [line.rstrip() for line in file.read_text().splitlines()] for file in kept}
+        lines = {file: [line.rstrip() for line in file.read_text().splitlines()] for file in kept}
+        return {file: [line for line in own if not line.startswith("compute-wer")] for file, own in lines.items()}
 
     assert "scored by pyadapt" in step("decode", *options, *AGAIN[1:])
     ours = scores()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.training.lda import LdaStats, estimate_lda
+from pyadapt.training.lda import LdaStats, estimate_full_lda, estimate_lda
 
 
 def planted(frames=4000):
@@ -47,3 +47,14 @@ def test_constant_and_repeated_dimensions_change_nothing():
 def test_too_few_frames_are_an_error():
     with pytest.raises(PyadaptError, match="5 frames are too few"):
         estimate_lda(stats_of(*planted(5)[:2]), 2)
+
+
+def test_the_full_matrix_starts_with_the_projection_and_always_inverts():
+    random = np.random.default_rng(0)
+    classes = random.integers(5, size=400)
+    features = random.normal(size=(400, 5)) + random.normal(size=(5, 5))[classes]
+    stats = LdaStats.zeros(5, 6)
+    stats.add(np.column_stack([features, features[:, 0]]), classes)
+    full = estimate_full_lda(stats)
+    np.testing.assert_allclose(full[:3], estimate_lda(stats, 3))
+    assert full.shape == (6, 6) and np.linalg.cond(full) < 100

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -13,6 +14,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.jobs.late_files import AFTER_FAILURE_SECONDS, AFTER_SUCCESS_SECONDS, refresh_listings
 from pyadapt.runtime.jobs.task import Task
 
 
@@ -35,6 +37,18 @@ def _place_of_logs(log_dir: Path) -> tuple[Path | None, Path]:
     return log_dir, Path()
 
 
+def _unfinished(tasks: Sequence[Task], patience: float) -> Task | None:
+    """One that has left an error, or that has no result after `patience` seconds."""
+    deadline, pause = time.monotonic() + patience, 0.1
+    while True:
+        refresh_listings(tasks[0])
+        waiting = [task for task in tasks if not task.done]
+        failed = [task for task in waiting if task.file("error").exists()]
+        if failed or not waiting or time.monotonic() > deadline:
+            return next(iter(failed or waiting), None)
+        time.sleep(pause := min(1.5 * pause, 1.0))
+
+
 class CommandLauncher:
     def __init__(self, command: Sequence[str]) -> None:
         if (program := shutil.which(command[0])) is None:
@@ -44,7 +58,7 @@ class CommandLauncher:
 
     def launch(self, tasks: Sequence[Task], utterances: int | None) -> None:
         start_in, log_dir = _place_of_logs(tasks[0].log_dir)
-        log = f"{log_dir}/{tasks[0].stem.name}.JOB.log"
+        log = f"{log_dir}/{tasks[0].log_stem}.JOB.log"
         # The convention has ranges only, so missing jobs go as runs of consecutive numbers.
         runs = [[task for _, task in run] for _, run in groupby(enumerate(tasks), lambda at: at[1].number - at[0])]
         for run in runs:
@@ -61,11 +75,12 @@ class CommandLauncher:
                 )
             )
         said = [process.communicate()[0].decode(errors="replace").strip() for process in self._running]
+        succeeded = not any(process.returncode for process in self._running)
         self._running.clear()
-        for run, words in zip(runs, said):
-            for task in run:
-                if not task.done:
-                    raise task.failure(f"failed under {self._command[0]} ({words or 'it said nothing'})")
+        if task := _unfinished(tasks, AFTER_SUCCESS_SECONDS if succeeded else AFTER_FAILURE_SECONDS):
+            words = next(words for run, words in zip(runs, said) if task in run)
+            how = "left no result" if succeeded else "failed"
+            raise task.failure(f"{how} under {self._command[0]} ({words or 'it said nothing'})")
 
     def close(self) -> None:
         for process in self._running:

@@ -16,11 +16,12 @@ from typing import Any
 
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.jobs.command import worker_command
+from pyadapt.runtime.jobs.late_files import AFTER_FAILURE_SECONDS, AFTER_SUCCESS_SECONDS, refresh_listings
 from pyadapt.runtime.jobs.task import Task
 
 _FILE_POLL_SECONDS = 0.1
 _QUEUE_POLL_SECONDS = (1.0, 30.0)  # at first, and at most: the controller is shared
-_FILE_LAG_SECONDS = 5.0  # a network file system may show a result some time after its job has gone
+_FAILED = ("FAILED", "CANCELLED", "TIMEOUT", "OUT_OF_MEMORY", "NODE_FAIL", "BOOT_FAIL", "DEADLINE")
 _SILENT_CONTROLLER_SECONDS = 600.0
 
 
@@ -43,6 +44,7 @@ class SlurmLauncher:
             _cancel(name)
         self._job_name = name
         self._wait(dict(zip(tasks, self._submit(tasks, folder / "slurm", name))), name)
+        refresh_listings(tasks[0])
 
     def _submit(self, tasks: Sequence[Task], folder: Path, name: str) -> list[Any]:
         import submitit
@@ -73,21 +75,27 @@ class SlurmLauncher:
     def _wait(self, jobs: dict[Task, Any], name: str) -> None:
         interval, longest = _QUEUE_POLL_SECONDS
         asked = answered = time.monotonic()
-        gone_since: dict[Task, float] = {}
+        deadlines: dict[Task, float] = {}  # for the results of jobs that have ended
         while jobs := {task: job for task, job in jobs.items() if not task.done}:
             now = time.monotonic()
             if now - asked > interval:
                 asked, interval = now, min(1.2 * interval, longest)
-                queue = _slurm("squeue", "--noheader", "--array", "--format=%i", f"--name={name}")
+                queue = _slurm("squeue", "--noheader", "--array", "--states=all", "--format=%i %T", f"--name={name}")
                 if queue.returncode == 0:
-                    answered, listed = now, set(queue.stdout.split())
-                    gone_since = {
-                        task: gone_since.get(task, now) for task, job in jobs.items() if job.job_id not in listed
+                    answered, states = now, dict(line.strip().partition(" ")[::2] for line in queue.stdout.splitlines())
+                    fates = {task: states.get(job.job_id, "COMPLETED") for task, job in jobs.items()}
+                    deadlines = {
+                        task: deadlines.get(
+                            task, now + (AFTER_FAILURE_SECONDS if fate in _FAILED else AFTER_SUCCESS_SECONDS)
+                        )
+                        for task, fate in fates.items()
+                        if fate in ("COMPLETED", *_FAILED)
                     }
+                    refresh_listings(next(iter(jobs)))
                 elif now - answered > _SILENT_CONTROLLER_SECONDS:
                     raise PyadaptError(f"--cmd slurm: squeue fails ({queue.stderr.strip()}); rerun when Slurm is back")
             for task, job in jobs.items():
-                if task.file("error").exists() or now - gone_since.get(task, now) > _FILE_LAG_SECONDS:
+                if task.file("error").exists() or (now > deadlines.get(task, now) and not task.done):
                     with suppress(OSError), task.log.open("ab") as log:
                         log.write(job.paths.stdout.read_bytes())  # Slurm says here why it ended a job
                     raise task.failure(f"(Slurm's {job.job_id}) failed or was killed")

@@ -1,6 +1,7 @@
 """One job's files, and what a worker does with them."""
 
 import os
+import re
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,8 +27,13 @@ class Task:
         return self.stem.with_name(f"{self.stem.name}.shared")
 
     @property
+    def log_stem(self) -> str:
+        """Kaldi's scripts paste a log's name into a shell, and replace JOB in it."""
+        return re.sub(r"[^\w.+,@-]", "_", self.stem.name).replace("JOB", "job")
+
+    @property
     def log(self) -> Path:
-        return self.log_dir / f"{self.stem.name}.{self.number}.log"
+        return self.log_dir / f"{self.log_stem}.{self.number}.log"
 
     @property
     def done(self) -> bool:

@@ -2,8 +2,10 @@ import os
 
 import pytest
 
+from pyadapt.kaldi.files import read_array
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.threads import available_cores
+from pyadapt.runtime.workspace import open_workspace
 from tests.runtime.jobs.scenarios import check_interrupt_ends_the_jobs, check_rerun_does_only_missing_jobs, run_jobs
 
 two_cores = pytest.mark.skipif(available_cores() < 2, reason="two jobs must run at once")
@@ -63,3 +65,25 @@ def test_a_command_that_cannot_run_is_named(tmp_path, monkeypatch, cmd, cause):
     with pytest.raises(PyadaptError, match=cause):
         run_jobs(tmp_path / "out", cmd, ["echo [ 1 ]"])
     assert not (tmp_path / "out").exists()
+
+
+def script(path, text):
+    path.write_text(text)
+    path.chmod(0o755)
+    return str(path)
+
+
+def test_a_result_that_shows_late_is_waited_for(tmp_path, monkeypatch):
+    hide = f'done=$(find {tmp_path}/out -name "*.done"); mv $done {tmp_path}/hidden'
+    show = f"(sleep 1.5; mv {tmp_path}/hidden $done) >/dev/null 2>&1 &"
+    late = script(tmp_path / "late.pl", USERS_SCRIPT.replace("exit $status", f"{hide}\n{show}"))
+    assert run_jobs(tmp_path / "out", late, ["echo [ 4 ]"]) == [4]
+    monkeypatch.setattr("pyadapt.runtime.jobs.command.AFTER_SUCCESS_SECONDS", 0.2)
+    with pytest.raises(PyadaptError, match="left no result"):
+        run_jobs(tmp_path / "out", script(tmp_path / "idle.pl", "#!/bin/sh\n"), ["echo [ 4 ]"])
+
+
+def test_a_pass_may_be_named_after_any_data_directory(tmp_path):
+    with open_workspace(tmp_path / "out", "key", cmd=script(tmp_path / "my.pl", USERS_SCRIPT)) as out:
+        (vector,) = out.jobs.run("make_mfcc_my JOB (1)", read_array, ["echo [ 4 ] |"], 1)
+    assert vector[0] == 4 and [log.name for log in tmp_path.glob("out/log/*")] == ["make_mfcc_my_job__1_.1.log"]

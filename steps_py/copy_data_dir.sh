@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+if [ -f ./path.sh ]; then . ./path.sh; fi
+exec pyadapt copy-data-dir "$@"
