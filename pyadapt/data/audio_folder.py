@@ -19,16 +19,28 @@ from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 
 # In order of preference: as in MFA, a .lab is what someone made of the .txt for aligning.
-_TRANSCRIPTS = (".lab", ".normalized.txt", ".txt", ".trn", ".trans", ".transcript", ".text", ".srt", ".vtt", ".wrd")
+_TRANSCRIPTS = (
+    ".lab",
+    ".normalized.txt",
+    ".original.txt",
+    ".txt",
+    ".trn",
+    ".trans",
+    ".transcript",
+    ".text",
+    ".srt",
+    ".vtt",
+    ".wrd",
+)
 _DOCUMENTS = (".doc", ".docx", ".odt", ".pdf", ".rtf", ".html", ".md", ".csv", ".tsv", ".json", ".xml", ".phn")
 _TEXTGRID = ".textgrid"
-_LOOKED_FOR = f"{', '.join(_TRANSCRIPTS)} and .TextGrid, and in lists of transcripts"
+_LOOKED_FOR = ".lab, .txt, .TextGrid, .trn, .srt, .vtt and the like, and in lists of transcripts"
 _PLACEHOLDER = re.compile(r"(sp|spk|speaker|s|tier|channel|ch)?[ _-]?([0-9]|[a-z])|mary|john|interview(er|ee)")
 
 _MESSAGES = {
     "times": "times, sample numbers or ids are not taken for words in {}; --verbatim true keeps them",
     "differ": "transcripts of one recording differ, and these are used: {}; remove those that are out of date",
-    "tiers": "these tiers repeat another, and are passed over: {}; --tier chooses one",
+    "tiers": "these tiers are taken for notes, and not for speakers: {}; --tier chooses one",
     "listed": "transcripts are taken from the lists {}; a transcript beside its audio overrides them",
     "formats": "these are taken for copies of a file of the same name, and left out: {}; rename any that is not",
     "unknown": f"left out files that have a transcript, and are none of {' '.join(AUDIO_SUFFIXES)}: {{}}",
@@ -158,7 +170,11 @@ class _Files:
         text = self._spoken(texts[best].text, best)
         if texts[best].had_times:
             self._notes["times"].append(best)
-        if any(_bare(texts[file].text) != _bare(text) for file in plain if file != best and _kind(file) != ".wrd"):
+        if any(
+            _bare(texts[file].text) != _bare(text)
+            for file in plain
+            if file != best and _kind(file) not in (".wrd", ".original.txt")
+        ):
             self._notes["differ"].append(best)
         return (self._dividing(grid, text, best) if grid else None) or Listed("", text, "", str(best))
 

@@ -21,6 +21,7 @@ from pyadapt.runtime.kernels import kernel
 _ORDER = 7
 _BEAM = 20
 _EM_ITERATIONS = 6
+_SAMPLE_WORDS = 20000  # enough for all iterations but the last two
 _MOST_PHONES = 4  # of one letter, in a script of syllables
 _LONGEST_WORD = 60
 _TABLE_SIZE = 4194301  # a prime; pairs of a letter and phones share cells only in scripts of thousands of letters
@@ -72,7 +73,8 @@ def _graphones(pairs: list[tuple[str, tuple[str, ...]]]) -> tuple[list[tuple[str
     weights = np.ones(min(len(alphabet) * chunk_count, _TABLE_SIZE))
     lengths = np.empty(len(rows), np.int64)
     for iteration in range(_EM_ITERATIONS):
-        counts = _align(rows, chunks, letter_ends, phone_ends, weights, 0.3 if iteration == 0 else 1.0, lengths)
+        stride = 1 if iteration >= _EM_ITERATIONS - 2 else len(pairs) // _SAMPLE_WORDS + 1
+        counts = _align(rows, chunks, letter_ends, phone_ends, weights, 1.0 if iteration else 0.3, stride, lengths)
         weights = counts / max(counts.sum(), 1) + 1e-12
     aligned = lengths >= 0
     word_of = np.repeat(np.arange(len(pairs)), letter_counts)[aligned]
@@ -91,15 +93,22 @@ def _graphones(pairs: list[tuple[str, tuple[str, ...]]]) -> tuple[list[tuple[str
 
 @kernel
 def _align(
-    rows: Array, chunks: Array, letter_ends: Array, phone_ends: Array, weights: Array, uneven: float, lengths: Array
+    rows: Array,
+    chunks: Array,
+    letter_ends: Array,
+    phone_ends: Array,
+    weights: Array,
+    uneven: float,
+    stride: int,
+    lengths: Array,
 ) -> Array:
     """Expected counts of the graphones. `lengths` gets each letter's number of phones on the best path, or -1.
 
-    `uneven` weighs a letter that has not exactly one phone."""
+    `uneven` weighs a letter that has not exactly one phone. One word in `stride` is read."""
     counts = np.zeros(len(weights))
     most = chunks.shape[1] - 1
-    letter, phone = 0, 0
-    for word in range(len(letter_ends)):
+    for word in range(0, len(letter_ends), stride):
+        letter, phone = (letter_ends[word - 1], phone_ends[word - 1]) if word else (0, 0)
         n, m = letter_ends[word] - letter, phone_ends[word] - phone
         forward, best, backward = np.zeros((n + 1, m + 1)), np.zeros((n + 1, m + 1)), np.zeros((n + 1, m + 1))
         taken = np.zeros((n + 1, m + 1), np.int64)
@@ -125,7 +134,6 @@ def _align(
                     onward = weights[cell] * (1.0 if k == 1 else uneven) * backward[i + 1, j + k]
                     backward[i, j] += onward
                     counts[cell] += forward[i, j] * onward / forward[n, m]
-        letter, phone = letter_ends[word], phone_ends[word]
     return counts
 
 

@@ -3,12 +3,13 @@
 import csv
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from typing import Literal
 
+from pyadapt.data.vocabulary import is_tag
 from pyadapt.kaldi.dict_dir import Pronunciation, check_spaces
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
@@ -23,6 +24,7 @@ _VARIANT = re.compile(r"(?<=.)(?: ?\([0-9]+\)|~(?:n|v|adj|pres|past|v_pres|v_pas
 _DECIMAL = re.compile(r"[0-9]*[.,][0-9]+(?:[eE]-?[0-9]+)?|[0-9]+[eE]-[0-9]+")
 _BOUNDARIES = (".", "-", "|", "‿", "ˈ", "ˌ", "·")  # of syllables and words
 _IPA_LETTER = re.compile("[\u0250-\u02af]")
+_HEADING_LINES = 5  # a title may stand above the headings
 _LEAST_PROBABILITY = 0.01  # MFA rounds to two places, and a graph cannot hold 0
 
 
@@ -76,21 +78,42 @@ def _without_comments(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
 
 
 def _rows(lines: list[tuple[str, str]], guesses: list[str]) -> list[_Row]:
-    def most(pattern: str) -> bool:
+    def share(pattern: str) -> float:
         sample = lines[:: len(lines) // 1000 + 1]
-        return sum(bool(re.match(pattern, line)) for _, line in sample) > len(sample) / 2
+        return sum(bool(re.match(pattern, line)) for _, line in sample) / max(len(sample), 1)
 
-    if most(r'("[^"]*"|[^ \t]+) *\t'):
+    if share(r".*\t") > 0.8 and share(r'("[^"]*"|[^ \t]+) *\t') > 0.25:
         return _in_cells([(where, _tab_cells(line)) for where, line in lines], guesses)
     for delimiter, name in ((";", "semicolons"), (",", "commas"), ("|", "bars"), (" ", "spaces")):
-        if most(r'"[^"]+" +"' if delimiter == " " else rf'("[^"]*"|[^ \t"]+) ?[{delimiter}]'):
+        first_cell = r'"[^"]+" +"' if delimiter == " " else rf'("[^"]*"|[^ \t"]+) ?[{delimiter}]'
+        has_headings = any(_column_of_phones(line.split(delimiter)) is not None for _, line in lines[:_HEADING_LINES])
+        if share(first_cell) > 0.5 or (has_headings and delimiter != " "):
             guesses.append(f"read as cells with {name} between them")
-            table = [
-                (where, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))) for where, line in lines
-            ]
-            return _in_cells(table, guesses)
+            return _in_cells([(where, _csv_cells(where, line, delimiter)) for where, line in lines], guesses)
     rows = [_Row(where, fields[0], fields[1:]) for where, line in lines for fields in [split_fields(line)]]
+    if any("\t" in line for _, line in lines):
+        _join_phrases(rows, [line for _, line in lines], guesses)
     return rows[1:] if rows and _column_of_phones([rows[0].word, *rows[0].phones]) == 1 else rows
+
+
+def _join_phrases(rows: list[_Row], lines: list[str], guesses: list[str]) -> None:
+    """Where spaces are the rule, what stands before a tab is a phrase only if it is not phones."""
+    extra = [len(split_fields(line.partition("\t")[0])) - 1 if "\t" in line else 0 for line in lines]
+    phones = {phone for row, count in zip(rows, extra) for phone in row.phones[count:]}
+    phrases = []
+    for row, count in zip(rows, extra):
+        if count and phones.isdisjoint(row.phones[:count]) and not any(map(_is_number, row.phones[:count])):
+            row.word, row.phones = "_".join([row.word, *row.phones[:count]]), row.phones[count:]
+            phrases.append(row.word)
+    if phrases:
+        guesses.append(f"phrases become one word ({some(phrases, 2)})")
+
+
+def _csv_cells(where: str, line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise PyadaptError(f"{where}: is not a row of a table ({error}); correct it") from None
 
 
 def _tab_cells(line: str) -> list[str]:
@@ -108,7 +131,9 @@ def _column_of_phones(cells: list[str]) -> int | None:
 
 def _in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> list[_Row]:
     table = [(where, [cell.strip(" ") for cell in cells]) for where, cells in table if "".join(cells).strip()]
-    heading = next((at for at, (_, cells) in enumerate(table[:5]) if _column_of_phones(cells) is not None), None)
+    heading = next(
+        (at for at, (_, cells) in enumerate(table[:_HEADING_LINES]) if _column_of_phones(cells) is not None), None
+    )
     if heading is not None:
         where, names = table[heading]
         guesses.append(f"line {where.rpartition(':')[2]} is taken for headings")
@@ -119,27 +144,35 @@ def _in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> list[_R
             (where, [cells[at] for at in (word, *columns) if at < len(cells)] + cells[len(names) :])
             for where, cells in table[heading + 1 :]
         ]
-    table = [(where, [cell for cell in cells if cell]) for where, cells in table if any(cells)]
-    # With a phone in each cell, no cell has spaces. Otherwise the phones share one, and what follows may be a note.
-    spaced = Counter(next((at for at, cell in enumerate(cells) if at and " " in cell), 0) for _, cells in table)
-    one_cell = spaced[0] < len(table) / 2
-    first_phones = Counter(
-        phone for _, cells in table for phone in next((cell for cell in cells[1:] if " " in cell), "").split(" ")
-    )
-    rows, phrases, notes = [], [], []
+    return _phones_in_cells([(where, list(filter(None, cells))) for where, cells in table if any(cells)], guesses)
+
+
+def _phones_in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> list[_Row]:
+    """Each row is a word, any numbers, and its phones: one to a cell, or all in one cell, with notes around it."""
+    split = []
     for where, (word, *cells) in table:
-        word = _VARIANT.sub("", word) if word.endswith(")") else word
+        lead = list(takewhile(lambda cell: _is_number(cell) or re.fullmatch(r"\[\S*\]", cell), cells[:-1]))
+        split.append((where, _VARIANT.sub("", word) if word[-1] == ")" else word, lead, cells[len(lead) :]))
+    in_one_cell = sum(any(" " in cell for cell in rest) for *_, rest in split) > len(split) / 2
+    alone = [rest[0] for *_, rest in split if len(rest) == 1]
+    has_columns = len(alone) < len(split) / 10
+    surest = [next((cell for cell in rest if " " in cell), "") for *_, rest in split] if has_columns else alone
+    phones = {phone for cell in surest for phone in cell.split(" ")}
+    rows, phrases, notes = [], [], []
+    for where, word, lead, rest in split:
+        pronunciations = [" ".join(rest)]
+        if in_one_cell and len(rest) > 1 and any(" " in cell or cell not in phones for cell in rest):
+            best = max(rest, key=lambda cell: (len(phones.intersection(cell.split(" "))), cell.count(" ")))
+            before, after = rest[: rest.index(best)], rest[rest.index(best) + 1 :]
+            pronunciations = [best, *(cell for cell in after if " " in cell and phones.issuperset(cell.split(" ")))]
+            if not has_columns and phones.issuperset(split_fields(" ".join(rest))) and len(pronunciations) == 1:
+                pronunciations = [" ".join(rest)]  # a stray tab among the phones
+            else:
+                notes += [cell for cell in after if cell not in pronunciations] + before * has_columns
+                word = word if has_columns else " ".join([word, *before])
         if " " in word:
             phrases.append(word := "_".join(split_fields(word)))
-        if one_cell and len(cells) > 1:
-            lead = [cell for cell in cells[:-1] if _is_number(cell) or re.fullmatch(r"\[\S*\]", cell)]
-            lead = lead if cells[: len(lead)] == lead else []
-            rest = cells[len(lead) :]
-            spoken = [cell for cell in rest if all(first_phones[each] for each in split_fields(cell))] or rest[:1]
-            notes += [cell for cell in rest if cell not in spoken]
-            rows += [_Row(where, word, [*lead, *split_fields(cell)]) for cell in spoken]
-        else:
-            rows.append(_Row(where, word, split_fields(" ".join(cells))))
+        rows += [_Row(where, word, [*lead, *split_fields(each)]) for each in pronunciations]
     if phrases:
         guesses.append(f"phrases become one word ({some(phrases, 2)})")
     if notes:
@@ -192,7 +225,11 @@ def _unwrap(rows: list[_Row], guesses: list[str]) -> None:
     unwrapped, count = [], 0
     for row in rows:
         text = " ".join(row.phones)
-        if text[:1] in ("/", "[") and not wrapped.sub("", text).strip(" ,;") and row.word[0] not in "[<":
+        if (
+            text[:1] in ("/", "[")
+            and not wrapped.sub("", text).strip(" ,;")
+            and not (text[0] == "[" and is_tag(row.word))
+        ):
             variants = [slashed or bracketed for slashed, bracketed in wrapped.findall(text)]
             count += 1
         elif "," in text or ";" in text or " / " in text:

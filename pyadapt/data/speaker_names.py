@@ -29,6 +29,8 @@ def speakers_of(texts: Mapping[str, str | None], rule: SpeakerRule, root: str) -
         paths = {name: parts[1:] for name, parts in paths.items()}
     if passed_over:
         log.info("the folders %s are not taken for speakers; --speakers folder overrides", some(passed_over))
+    if len({tuple(parts[:-1]) for parts in paths.values()}) > 5 * len({parts[0] for parts in paths.values()}):
+        log.info("each top folder is one speaker, with all the folders in it; --speakers parent overrides")
     loose = {name: _fields(parts[0]) for name, parts in paths.items() if not parts[1:]}
     named = _from_file_names(loose, texts)
     if named:

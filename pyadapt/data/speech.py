@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import cast
 
@@ -18,9 +19,13 @@ from pyadapt.runtime.console import log
 _BLOCK_SECONDS = 0.025  # about one frame: a shorter run of zeros empties none
 _FULL_RANGE_DB = 20  # between a channel's loud and quiet blocks, if it has speech
 _SAME_LOUDNESS_DB = 10
+_AUDIBLE_DB = 30  # below the first speaker, a second one may be
 _BACKGROUND_SHARE = 0.1  # of the blocks, the quietest
 _BACKGROUND_DB = 35  # at least this far below the speech: a noise gate leaves only the tails of words to measure
 _NOISE_SECONDS = 4
+_CHUNK_SAMPLES = 2**20
+_DITHERED_SECONDS = 0.1  # a studio can be within one step of zero for less
+_PAUSE_SECONDS = 0.1  # is left on each side of what a noise gate let through
 _LONG_BYTES = 2**27  # decoded: 35 minutes of mono at 16 kHz, or 6 of stereo at 44.1 kHz
 
 
@@ -43,6 +48,31 @@ class Speech:
     @property
     def unpadded(self) -> Array:
         return self.samples[round(self.start * self.rate) : round(self.end * self.rate)]
+
+    @cached_property
+    def heard(self) -> Array:
+        """The samples to recognise, without the digital silence. `time_of` turns their times into the original's."""
+        parts = [self.samples[first:after] for first, after in self._heard_spans]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def time_of(self, seconds: float, is_end: bool = False) -> float:
+        """Where silence was taken out, what ends there ends before it, and what starts there starts after it."""
+        spans = self._heard_spans
+        before = np.r_[0, np.cumsum(spans[:-1, 1] - spans[:-1, 0])]
+        part = max(int(np.searchsorted(before, seconds * self.rate, "left" if is_end else "right")) - 1, 0)
+        return seconds + float(spans[part, 0] - before[part]) / self.rate
+
+    @cached_property
+    def _heard_spans(self) -> Array:
+        """(spans, 2) in samples. Padding and splices add time that never was. A gate empties real pauses, and often."""
+        is_gated = len(self.filled) >= max(4, (self.end - self.start) / 10)
+        margin = _PAUSE_SECONDS if is_gated else 0
+        cuts = [
+            time for start, end in self.filled if end - start > 2 * margin for time in (start + margin, end - margin)
+        ]
+        spans = np.rint(np.array([0, *cuts, self.seconds]) * self.rate).astype(int).reshape(-1, 2)
+        lasting = spans[:, 1] > spans[:, 0]
+        return spans[lasting] if lasting.any() else spans[:1]
 
 
 def load_speech(sound: Sound | Audio, config: MfccConfig) -> Speech:
@@ -144,14 +174,14 @@ def _with_speech(power: Array) -> tuple[int, ...]:
     """(channels, blocks). Speech rises and falls where hum and hiss do not, and is louder than what leaks from it."""
     quiet, loud = 10 * np.log10(1 + np.percentile(power, [10, 99], axis=1))
     lively = loud - quiet >= min(_FULL_RANGE_DB, (loud - quiet).max()) / 2
-    first, *others = np.flatnonzero(lively & (loud >= loud[lively].max() - _SAME_LOUDNESS_DB)).tolist()
+    first = int(np.flatnonzero(lively & (loud >= loud[lively].max() - _SAME_LOUDNESS_DB))[0])
     heard = [first]
-    for channel in others:
+    for channel in np.flatnonzero(lively & (loud >= loud[first] - _AUDIBLE_DB)).tolist():
         speaking = power[channel] > 10 ** (loud[channel] / 10) / 10
         alone = power[channel] > 30 * power[heard].max(axis=0)  # by 15 dB
         if (speaking & alone).sum() > speaking.sum() / 3:
             heard.append(channel)
-    return tuple(heard)
+    return tuple(sorted(heard))
 
 
 def digital_silence(samples: Array, rate: int) -> list[tuple[int, int]]:
@@ -161,24 +191,33 @@ def digital_silence(samples: Array, rate: int) -> list[tuple[int, int]]:
     least = max(round(_BLOCK_SECONDS * rate), 2)
     if len(samples) < least:
         return []
-    still = np.concatenate([samples[:1] == samples[1:2], samples[1:] == samples[:-1]])
-    still |= samples == 0
-    exact = _runs(still, least)
+    exact = [(first, after + 1) for first, after in _runs(samples[1:] == samples[:-1], least - 1)]
     if max(samples.max(), -samples.min()) < 1000:  # in so quiet a recording, one step may be the room
         return exact
-    near = _runs(still | ((samples > -1.5) & (samples < 1.5)), least)
+    faint = samples > -1.5
+    faint &= samples < 1.5
+    for first, after in exact:
+        faint[first:after] = True
+    near = _runs(faint, least)
     # Real sound passes through zero too, so a run that is exact but for its edges keeps its exact bounds.
     firsts = np.array([first for first, _ in exact], int)
     runs = []
     for first, after in near:
         inner = exact[slice(*np.searchsorted(firsts, [first, after]))]
-        runs.append(inner[0] if inner and (after - first) - (inner[0][1] - inner[0][0]) < least else (first, after))
+        inexact = after - first - sum(end - start for start, end in inner)
+        runs += [(first, after)] if inexact >= _DITHERED_SECONDS * rate else inner
     return runs
 
 
 def _runs(mask: Array, least: int) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    return [(first, after) for first, after in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
+    """Of at least `least` samples. In chunks, since the many short runs of an hour would fill the memory."""
+    runs: list[tuple[int, int]] = []
+    for start in range(0, len(mask), _CHUNK_SAMPLES):
+        chunk = mask[start : start + _CHUNK_SAMPLES + least]
+        edges = start + np.flatnonzero(np.diff(chunk, prepend=False, append=False)).reshape(-1, 2)
+        for first, after in edges[edges[:, 1] - edges[:, 0] >= least].tolist():
+            runs.append((runs.pop()[0] if runs and first < runs[-1][1] else first, after))
+    return runs
 
 
 def _blocks(samples: Array, rate: int) -> Array:

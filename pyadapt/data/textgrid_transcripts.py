@@ -8,6 +8,7 @@ from pathlib import Path
 from pyadapt.data.labels.marks import PAUSE_LABELS, Mark
 from pyadapt.data.labels.textgrid import read_textgrid
 from pyadapt.data.transcripts import spoken_text
+from pyadapt.data.vocabulary import Vocabulary
 from pyadapt.runtime.console import some
 from pyadapt.runtime.errors import PyadaptError
 
@@ -22,7 +23,7 @@ _UTTERANCES = re.compile(
 )
 _NOT_WORDS = re.compile(
     _ROLE.format(
-        "phone|phoneme|phon|phn|phonetic|ipa|mau|kan|kan-mau|syllable|syll|tone|note|comment|translation|glosse?|pos"
+        "phone|phoneme|segment|phon|phn|phonetic|ipa|mau|kan|kan-mau|syllable|syll|tone|note|comment|translation|glosse?|pos"
     ),
     re.IGNORECASE,
 )
@@ -46,13 +47,16 @@ def read_speaker_tiers(path: Path, wanted: str | None = None) -> tuple[list[Spea
         names = some(f"'{name}'" for name, _ in everything) or "none"
         what = f"'{wanted}' with words" if wanted else "of intervals with words"
         raise PyadaptError(f"{path}: has no tier {what} (its tiers: {names}); add one, or name one with --tier")
+    # A tier that is named just "words" has everybody's, so one that says something else is a note.
+    said = _words([mark for name, marks in tiers if name.lower() in ("word", "words") for mark in marks])
     kept: list[SpeakerTier] = []
     passed_over = []
     # Of tiers that cover the same speech, such as utterances, their words and a translation, the first here is used.
     for name, marks in sorted(tiers, key=lambda tier: (_is_of_words(*tier), not _UTTERANCES.fullmatch(tier[0]))):
         role = _WORDS.fullmatch(name) or _UTTERANCES.fullmatch(name)
         speaker, of_words = (role["speaker"] or "" if role else name.strip()), _is_of_words(name, marks)
-        if any(_repeats(speaker, marks, of_words, other) for other in kept):
+        is_note = not role and bool(said) and not _says(marks, said)
+        if is_note or any(_repeats(speaker, marks, of_words, other) for other in kept):
             passed_over += [] if role and of_words else [name]
         else:
             kept.append(SpeakerTier(speaker, _joined(marks) if of_words else marks, of_words))
@@ -66,6 +70,15 @@ def _spoken(marks: list[Mark]) -> list[Mark]:
         for mark in texts
         if any(map(str.isalnum, mark.label)) and mark.label.lower() not in {*PAUSE_LABELS, "silent", "<p:>"}
     ]
+
+
+def _words(marks: list[Mark]) -> set[str]:
+    return set(Vocabulary(None).words(" ".join(mark.label for mark in marks)))
+
+
+def _says(marks: list[Mark], said: set[str]) -> bool:
+    own = _words(marks)
+    return any(" " in mark.label for mark in marks) and len(own & said) > len(own) / 2
 
 
 def _is_of_words(name: str, marks: list[Mark]) -> bool:

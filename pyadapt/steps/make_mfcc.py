@@ -14,7 +14,7 @@ from pathlib import Path
 from pyadapt.data.extraction import Extracted, ExtractionJob, Remark, extract_mfcc
 from pyadapt.data.mfcc import MfccConfig
 from pyadapt.kaldi.data_dir import DataDir, invert
-from pyadapt.kaldi.data_files import write_table
+from pyadapt.kaldi.data_files import KALDIS_SPLITS, write_table
 from pyadapt.kaldi.program_options import MFCC_SETTINGS, read_program_options
 from pyadapt.kaldi.recordings import read_recordings
 from pyadapt.runtime.console import log, some
@@ -57,7 +57,7 @@ def run(options: Options) -> None:
     count = min(options.nj, len(recordings))
     shares = [recordings[job * len(recordings) // count : (job + 1) * len(recordings) // count] for job in range(count)]
     inputs = [data.path / name for name in ("wav.scp", "segments", "utt2spk")]
-    stale = ("cmvn.scp", "utt2num_frames")
+    stale = ("cmvn.scp", "utt2num_frames", *KALDIS_SPLITS)
     with step_output(options, data.path, replaces=stale, also_reads=inputs, log_dir=options.log_dir) as out:
         jobs = [ExtractionJob(share, out.scratch / f"{number}.ark") for number, share in enumerate(shares, 1)]
         name = f"make_mfcc_{data.path.resolve().name}"

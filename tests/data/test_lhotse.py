@@ -88,6 +88,34 @@ def test_a_supervision_gets_its_own_channel(tmp_path):
     assert np.array_equal(read_audio(read_table(data / "wav.scp")["rec_1"]).samples[:, 0], -SOUND)
 
 
+def test_a_muted_track_is_not_in_the_text(tmp_path, recording):
+    (heard,), (muted,) = cuts_of(recording, supervision()), cuts_of(recording, supervision("u2", text="unheard"))
+    mixed = heard.mix(muted)
+    mixed.tracks[1].mute = True
+    data, _ = imported(tmp_path, lhotse.CutSet.from_cuts([mixed]))
+    assert read_table(data / "text") == {"u1": "déjà vu"}
+
+
+def test_a_supervision_in_two_windows_is_one_utterance_and_in_two_mixes_is_two(tmp_path, recording):
+    cuts = cuts_of(recording, supervision())
+    windows = cuts.cut_into_windows(0.8).to_eager()
+    for each in (windows, windows.pad(duration=1)):
+        assert read_table(imported(tmp_path, each)[0] / "segments") == {"u1": "rec 0.55 1.1"}
+    noise = recording.to_cut()
+    data, _ = imported(tmp_path, lhotse.CutSet.from_cuts([cuts[0].mix(noise, snr=snr) for snr in (5, 10)]))
+    assert list(read_table(data / "utt2uniq").values()) == ["u1", "u1"]
+    _, said = imported(
+        tmp_path, lhotse.CutSet.from_cuts([windows[0].mix(noise), *cuts_of(recording, supervision("u2"))])
+    )
+    assert "hold only part of: u1" in said
+
+
+def test_a_whole_recording_among_segments_gets_its_true_end(tmp_path, recording):
+    whole = lhotse.SupervisionSegment("all", "rec", 0, 2, text="x", speaker="ann")
+    data, _ = imported(tmp_path, cuts_of(recording, whole, supervision()))
+    assert read_table(data / "segments")["all"] == "all 0 2.0"
+
+
 @pytest.fixture
 def awkward_ids(tmp_path, recording):
     speakers = {"1": "mary-jo", "2": "mary", "3": "de la cruz"}

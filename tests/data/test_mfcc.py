@@ -1,7 +1,10 @@
+import subprocess
+
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
-from pyadapt.data.audio import read_audio
+from pyadapt.data.audio import read_audio, write_audio
 from pyadapt.data.mfcc import MfccConfig, compute_mfcc, waveform
 from pyadapt.kaldi.program_options import parse_program_options, read_program_options
 from pyadapt.kaldi.tables import read_archive, read_matrix
@@ -17,6 +20,27 @@ def test_features_are_kaldis(reference):
     for utt, features in expected.items():
         ours = compute_mfcc(waveform(read_audio(sources[utt]), config), config)
         np.testing.assert_allclose(ours, features, atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("rate", "settings"),
+    [
+        (44100, "--allow-downsample=true"),
+        (48000, "--allow-downsample=true --sample-frequency=8000"),
+        (11025, "--allow-upsample=true --high-freq=5000"),
+        (16000, "--num-mel-bins=128"),
+        (8000, "--sample-frequency=8000 --num-mel-bins=160 --num-ceps=80 --use-energy=false --snip-edges=false"),
+        (16000, "--num-mel-bins=200 --htk-compat=true --raw-energy=false --window-type=hamming --cepstral-lifter=0"),
+    ],
+)
+def test_resampled_audio_and_empty_mel_bins_give_kaldis_features(tmp_path, kaldi_programs, rate, settings):
+    samples = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(0, 1000, rate // 2 + 7))
+    write_audio(tmp_path / "a.wav", samples, rate)
+    command = ["compute-mfcc-feats", "--dither=0", *settings.split(), "scp:-", f"ark:{tmp_path}/a.ark"]
+    subprocess.run(command, input=f"a {tmp_path}/a.wav".encode(), check=True, capture_output=True)
+    config = parse_program_options(f"--dither=0 {settings}", MfccConfig(), "")
+    ours = compute_mfcc(waveform(read_audio(tmp_path / "a.wav"), config), config)
+    np.testing.assert_allclose(ours, dict(read_archive(tmp_path / "a.ark", read_matrix))["a"], atol=0.02, rtol=0)
 
 
 def test_dither_depends_on_the_utterance_alone():

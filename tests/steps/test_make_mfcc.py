@@ -128,6 +128,30 @@ def test_stereo_gives_channel_0_with_a_warning_or_the_one_chosen():
     assert np.array_equal(chosen["both"], mono["right"]) and "several channels" not in said
 
 
+def test_the_advice_on_a_silent_channel_and_on_zeros_works():
+    sound = SOUND * (np.sin(20 * SECONDS) > 0) + np.random.default_rng(1).integers(-20, 20, 16000)
+    data = make_data({"clean": sound, "right": np.c_[0 * sound, sound], "padded": np.pad(sound, (8000, 0))})
+    said = extract(data)[1]
+    assert "right: channel 0 lacks speech" in said and "padded: runs of digital silence" in said
+    assert said.count("give --find-speech true") == 2
+    features, said = extract(data, "--find-speech", "true")
+    assert "warning" not in said and np.array_equal(features["right"], features["clean"])
+    assert np.array_equal(features["padded"][50:], features["clean"])
+    assert features["padded"][:45, 0].mean() == pytest.approx(features["clean"][:, 0].min(), abs=1)
+
+
+def test_one_bad_file_in_twenty_is_skipped_as_in_kaldi_and_two_are_an_error():
+    data = make_data({f"u{number:02}": SOUND[:800] for number in range(20)})
+    Path("u03 (1).wav").write_bytes(b"")
+    features, said = extract(data)
+    assert len(features) == 19 and "skipped u03: u03 (1).wav" in said and "fix_data_dir.sh" in said
+    Path("u04 (1).wav").unlink()
+    assert "2 of 20 utterances" in failing_step("make-mfcc", "--nj", 1, data)
+    assert len(extract(data, "--find-speech", "true")[0]) == 18
+    step("fix-data-dir", data)
+    assert "warning" not in step("validate-data-dir", "--no-text", data)
+
+
 def test_short_audio_is_skipped_and_counted_and_silence_is_finite():
     data = make_data({"short": SOUND[:100], "empty": SOUND[:0], "silent": 0 * SOUND})
     assert "skipped 2 utterances shorter than one frame" in step("make-mfcc", "--nj", 1, data)
