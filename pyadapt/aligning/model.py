@@ -59,7 +59,7 @@ def write_alignment_model(
     model.mfcc.write(directory)
     (directory / DICT).mkdir(exist_ok=True)
     entries = {(entry.word, entry.phones): entry for entry in whole if entry.word not in RESERVED_WORDS}
-    write_dictionary(directory / DICT, model.phone_set._dictionary(list(entries.values())))
+    write_dictionary(directory / DICT, model.phone_set.dictionary(list(entries.values())))
     for plainer in ("lexicon.txt", "lexiconp.txt"):  # a reader would check that all three agree
         (directory / DICT / plainer).unlink()
     ends = model.phone_set.sentence_silence

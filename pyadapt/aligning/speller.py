@@ -46,7 +46,7 @@ class Speller:
     def __init__(self, model: AlignmentModel, lexicon: Sequence[Pronunciation]) -> None:
         phone_set, self._transitions = model.phone_set, model.acoustic.transitions
         entries = {(entry.word, entry.phones): entry for entry in phone_set.usable(lexicon, "the lexicon")}
-        self.dictionary = dictionary = phone_set._dictionary(list(entries.values()))
+        self.dictionary = dictionary = phone_set.dictionary(list(entries.values()))
         self.numbers = {word: number for number, word in enumerate(dict.fromkeys(word for word, _ in entries), 1)}
         self.pause = phone_set.numbers[phone_set.optional_silence]
         plain = {number: phone_set.plain(name) for name, number in phone_set.numbers.items()}

@@ -107,7 +107,7 @@ def _train_recognizer(
     phone_set = trained.model.phone_set
     entries = {(entry.word, entry.phones): entry for entry in trained.lexicon}
     entries.setdefault((OOV_WORD, (phone_set.unknown,)), Pronunciation(OOV_WORD, (phone_set.unknown,)))
-    write_dictionary(words, phone_set._dictionary(list(entries.values())), phone_set.pause_probability)
+    write_dictionary(words, phone_set.dictionary(list(entries.values())), phone_set.pause_probability)
     prepare_lang.run(prepare_lang.Options(dict_dir=words, oov_word=OOV_WORD, tmp=out.scratch / "tmp", lang=lang))
 
     sizes = model_sizes(sum(utt.end - utt.start for utt in utterances))
