@@ -9,6 +9,7 @@ from pyadapt.runtime.errors import NEEDS_WSL, PyadaptError
 if TYPE_CHECKING:
     from pyadapt.adaptation.array_method import AdaptationMethod
     from pyadapt.adaptation.array_model import Model, Statistics
+    from pyadapt.aligner import Aligner, Alignment
     from pyadapt.methods.cpda.public import CPDA, LPDA
     from pyadapt.methods.essem.public import ESSEM
     from pyadapt.methods.kemllr.public import KEMLLR
@@ -25,6 +26,8 @@ __all__ = [
     "LPDA",
     "MCELR",
     "AdaptationMethod",
+    "Aligner",
+    "Alignment",
     "Model",
     "PyadaptError",
     "Recognizer",
@@ -37,6 +40,8 @@ __all__ = [
 
 _HOMES = {
     "AdaptationMethod": "adaptation.array_method",
+    "Aligner": "aligner",
+    "Alignment": "aligner",
     "CPDA": "methods.cpda.public",
     "ESSEM": "methods.essem.public",
     "KEMLLR": "methods.kemllr.public",
