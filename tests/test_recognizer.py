@@ -86,6 +86,9 @@ def test_word_times_lie_on_the_speech_and_move_with_the_audio(recognizer, record
     assert [word.text for word in plain] == recognizer.recognize(samples).split()
     assert all(one.start < one.end <= other.start for one, other in pairwise(plain))
     assert np.allclose([word[1:] for word in padded], np.add([word[1:] for word in plain], 0.5), atol=0.002)
+    cut = round(16000 * (plain[1].end + plain[2].start) / 2)
+    spliced = recognizer.transcribe(np.insert(samples, cut, np.zeros(32000)))
+    assert np.allclose([spliced[0][1:], spliced[-1][1:]], [plain[0][1:], np.add(plain[-1][1:], 2)], atol=0.002)
     loud = np.flatnonzero(np.abs(samples) > 0.1 * np.abs(samples).max()) / 16000
     assert loud[0] - 0.15 < plain[0].start < loud[0] < loud[-1] < plain[-1].end < loud[-1] + 0.4
 

@@ -1,6 +1,6 @@
 """From sounds to words with one model and one graph: what `Recognizer` and the `recognize` command share."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -46,8 +46,9 @@ class Word(NamedTuple):
 class Stretch:
     """Speech between two pauses."""
 
-    start: float  # seconds into the recording
+    start: float  # seconds into what is heard, which lacks the recording's digital silence
     end: float
+    time_of: Callable[[float, bool], float]  # in the recording, of such a time that starts or ends something
     cepstra: Array  # (frames, coefficients), not normalised
 
 
@@ -69,13 +70,14 @@ class Recognition:
 
     def stretches(self, sound: Sound | Audio) -> list[Stretch]:
         speech = load_speech(sound, self.model.mfcc)
-        samples, rate, found = speech.unpadded, speech.rate, []
+        samples, rate, found = speech.heard, speech.rate, []
+        time_of = replace(speech, samples=np.empty(0)).time_of  # the stretches must not keep the audio alive
         for start, end in [] if speech.is_silent else speech_spans(samples, rate):
             cepstra = compute_mfcc(samples[start:end], self.model.mfcc)
             if not np.isfinite(cepstra).all():
                 raise PyadaptError(f"{speech.name}: gives NaN or infinite features; scale its samples to -1 to 1")
             if len(cepstra):
-                found.append(Stretch(speech.start + start / rate, speech.start + end / rate, cepstra))
+                found.append(Stretch(start / rate, end / rate, time_of, cepstra))
         return found
 
     def adapter(self, plan: AdaptationPlan) -> Adapter:
@@ -96,7 +98,7 @@ class Recognition:
 
     def adapt_to_first_pass(self, adapter: Adapter, speech: Mapping[str, Sequence[Stretch]]) -> Voice:
         raw = {
-            name if len(own) == 1 else f"{name} from {each.start:.1f} s": each.cepstra
+            name if len(own) == 1 else f"{name} from {each.time_of(each.start, False):.1f} s": each.cepstra
             for name, own in speech.items()
             for each in own
         }
@@ -132,11 +134,14 @@ class Recognition:
         silence, clock = set(self.graph.silence_phones), FrameClock.of(self.model.mfcc)
         spoken = [time for time in times if not all(map(silence.issuperset, self._lexicon.get(time.word, ())))]
 
-        def seconds(frame: int) -> float:
-            return round(min(stretch.start + clock.seconds(float(frame)), stretch.end), 3)
+        def seconds(frame: int, is_end: bool) -> float:
+            return round(stretch.time_of(min(stretch.start + clock.seconds(float(frame)), stretch.end), is_end), 3)
 
         names = word_names(self.graph, np.array([time.word for time in spoken], int), "HCLG.fst")
-        return [Word(name, seconds(time.start), seconds(time.start + time.frames)) for name, time in zip(names, spoken)]
+        return [
+            Word(name, seconds(time.start, False), seconds(time.start + time.frames, time.frames > 0))
+            for name, time in zip(names, spoken)
+        ]
 
     @cached_property
     def _lexicon(self) -> dict[int, list[tuple[int, ...]]]:

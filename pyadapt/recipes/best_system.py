@@ -17,6 +17,7 @@ from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lang_writer import copy_lang_files
 from pyadapt.kaldi.lattice_file import read_lattice
 from pyadapt.kaldi.model_dir import copy_system, load_system
+from pyadapt.kaldi.program_options import MFCC_SETTINGS
 from pyadapt.kaldi.tables import read_archive
 from pyadapt.pretrained.choices import Choices, write_choices
 from pyadapt.pretrained.models import GRAPH, LANG, PRIOR
@@ -230,6 +231,10 @@ def _write_folder(
     mkgraph.run(mkgraph.Options(lang=grammar.path, model_dir=system, graph=work / GRAPH))
     model.mkdir(parents=True, exist_ok=True)
     copy_system(system, model)
+    if not (model / MFCC_SETTINGS).exists():
+        log.warning(
+            "%s has no %s; to recognise audio, copy the recipe's into the model's folder", data.path, MFCC_SETTINGS
+        )
     _copy_lang(grammar, model / LANG)
     for source, name in ((work / GRAPH, GRAPH), (priors, PRIOR)):
         shutil.rmtree(model / name, ignore_errors=True)

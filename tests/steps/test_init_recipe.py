@@ -1,10 +1,12 @@
 import os
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.scoring.results import read_results
+from pyadapt.scoring.wer import count_errors, sum_errors
 from tests.support import REPOSITORY, failing_step, step
 
 
@@ -32,7 +34,7 @@ def test_a_folder_of_greek_speech_is_recognised_by_its_letters(tmp_path):
     for utt, speaker in data.utt2spk.items():
         (folder / speaker).mkdir(parents=True, exist_ok=True)
         (spoken / f"wav/{utt}.wav").rename(folder / speaker / f"{utt}.wav")
-        (folder / speaker / f"{utt}.txt").write_text(" ".join(data.text[utt]), "cp1253")
+        (folder / speaker / f"{utt}.txt").write_text(" ".join(data.text[utt]).capitalize() + ".", "cp1253")
     step("init-recipe", "--encoding", "cp1253", recipe)
     done = run_recipe(recipe / "run.sh", "--data", folder.name, "--nj", "1", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -40,6 +42,14 @@ def test_a_folder_of_greek_speech_is_recognised_by_its_letters(tmp_path):
     assert read_results(recipe / "exp/tri2/decode_adapted").errors.wer < 30
     assert (recipe / "exp/tri2/conf/mfcc.conf").read_bytes() == (recipe / "data/all/conf/mfcc.conf").read_bytes()
     assert (recipe / "exp/report.html").exists()
+    assert "train-best: chose " in done.stderr
+    assert read_results(recipe / "exp/best/decode_adapted").errors.wer < 30
+    spoken_by_one = folder / next(iter(DataDir(recipe / "data/test").spk2utt))
+    heard = step("recognize", "--model", recipe / "exp/best", "--speakers", "one", spoken_by_one).splitlines()
+    rows = [line.split("\t") for line in heard]
+    errors = sum_errors(count_errors(data.text[Path(path).stem], words.split()) for path, words in rows)
+    assert errors.utterances == 8
+    assert errors.wer < 30
 
 
 @pytest.mark.parametrize(
