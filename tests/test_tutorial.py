@@ -43,7 +43,6 @@ def test_the_tutorial(shared, tmp_path):
         command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        print(done.stderr, done.stdout)
         printed.append(done.stdout.splitlines())
     _, _, unadapted, adapted, ctm, (report, *from_python) = printed
 
