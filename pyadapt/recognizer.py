@@ -24,7 +24,7 @@ from pyadapt.adaptation.registry import DEFAULT_METHOD, checked_flags
 from pyadapt.data.audio import Sound, is_sound
 from pyadapt.kaldi.files import read_array, write_array
 from pyadapt.pretrained.models import open_model
-from pyadapt.pretrained.recognition import Recognition, Voice, Word
+from pyadapt.pretrained.recognition import KnownSpeaker, Recognition, Word
 from pyadapt.pretrained.word_lists import model_graph, phrase_graph, transcript_lang
 from pyadapt.runtime.arguments import checked_type
 from pyadapt.runtime.errors import PyadaptError
@@ -204,7 +204,7 @@ class Recognizer:
         cmvn = read_array(cmvn_file, 2) if cmvn_file.exists() else empty
         if cmvn.shape != empty.shape or not np.isfinite(cmvn).all() or cmvn[0, -1] < 0:
             raise PyadaptError(f"{cmvn_file}: does not fit this model's features; adapt and save again")
-        loaded._voice = Voice(source.adapted(speaker), cmvn)
+        loaded._voice = KnownSpeaker(source.adapted(speaker), cmvn)
         return loaded
 
 

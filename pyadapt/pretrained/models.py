@@ -25,7 +25,7 @@ LANG, GRAPH, PRIOR, LEXICON = "lang", "graph", "prior", "lexicon.txt"
 FOLDER_FILES = (*SYSTEM_FILES, CHOICES_FILE, "choices.tsv", *(f"{folder}/**/*" for folder in (LANG, GRAPH, PRIOR)))
 
 
-class Model:
+class PretrainedModel:
     """Whatever it came from, `path` is a Kaldi model directory. For MFA's models it lasts as long as this object."""
 
     def __init__(
@@ -127,11 +127,14 @@ def open_model(
     lexicon: Path | None = None,
     mfcc_config: Path | None = None,
     graph: Path | None = None,
-) -> Model:
+) -> PretrainedModel:
     """Each part that is given takes the place of the model's own."""
-    return Model(path, lang, lexicon, mfcc_config, graph)
+    return PretrainedModel(path, lang, lexicon, mfcc_config, graph)
 
 
 def _remove(folder: str, owner: int) -> None:
     if os.getpid() == owner:  # a forked job must not take its parent's files with it
         shutil.rmtree(folder, ignore_errors=True)
+
+
+Model = PretrainedModel

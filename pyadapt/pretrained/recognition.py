@@ -25,7 +25,7 @@ from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.model.features.cmvn import cmvn_stats
 from pyadapt.model.hypothesis import Hypothesis
 from pyadapt.pretrained.choices import Choices
-from pyadapt.pretrained.models import Model
+from pyadapt.pretrained.models import PretrainedModel
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.training.discriminative.rivals import RivalFinder, RivalPlan
@@ -53,7 +53,7 @@ class Stretch:
 
 
 @dataclass(frozen=True)
-class Voice:
+class KnownSpeaker:
     """What is known of a speaker."""
 
     adapted: Adapted
@@ -62,11 +62,13 @@ class Voice:
 
 
 class Recognition:
-    def __init__(self, model: Model, graph: LangDir, choices: Choices) -> None:
+    def __init__(self, model: PretrainedModel, graph: LangDir, choices: Choices) -> None:
         self.model, self.graph = model, graph
         search = SearchOptions(choices.acoustic_scale, choices.beam, insertion_penalty=choices.insertion_penalty)
         self._decoder = load_decoder(graph.path, model.system.model, search)
-        self.unadapted = Voice(Adapted(model.system.alignment_model.gmms), np.zeros((2, model.mfcc.num_ceps + 1)))
+        self.unadapted = KnownSpeaker(
+            Adapted(model.system.alignment_model.gmms), np.zeros((2, model.mfcc.num_ceps + 1))
+        )
 
     def stretches(self, sound: Sound | Audio) -> list[Stretch]:
         speech = load_speech(sound, self.model.mfcc)
@@ -85,7 +87,7 @@ class Recognition:
 
     def enrol(
         self, adapter: Adapter, speech: Mapping[str, Sequence[Stretch]], words: Mapping[str, list[str]], lang: LangDir
-    ) -> Voice:
+    ) -> KnownSpeaker:
         """Adapt to recordings, by name, whose `words` are in `lang`."""
         raw = {name: np.concatenate([each.cepstra for each in own]) for name, own in speech.items() if own}
         if lang.words == self.graph.words:  # else the graph's competing hypotheses are numbered otherwise
@@ -96,7 +98,7 @@ class Recognition:
         labels = TranscriptLabels(self.model.system, lang, AlignOptions(), MAX_MISFIT)
         return self._voice(adapter, labels.of(features, lang.encode(words)), cmvn)
 
-    def adapt_to_first_pass(self, adapter: Adapter, speech: Mapping[str, Sequence[Stretch]]) -> Voice:
+    def adapt_to_first_pass(self, adapter: Adapter, speech: Mapping[str, Sequence[Stretch]]) -> KnownSpeaker:
         raw = {
             name if len(own) == 1 else f"{name} from {each.time_of(each.start, False):.1f} s": each.cepstra
             for name, own in speech.items()
@@ -107,7 +109,7 @@ class Recognition:
         return self._voice(adapter, labels.of(features), cmvn)
 
     def decode(
-        self, stretches: Iterable[Stretch], voice: Voice, adapter: Adapter | None = None
+        self, stretches: Iterable[Stretch], voice: KnownSpeaker, adapter: Adapter | None = None
     ) -> Iterator[tuple[Stretch, Hypothesis | None]]:
         """One speaker's stretches, in order. With `adapter`, each block is adapted to from a first pass."""
         for block in _blocks(stretches):
@@ -153,10 +155,10 @@ class Recognition:
         cmvn = sum(map(cmvn_stats, raw.values()), self.unadapted.cmvn)
         return {name: self.model.system.pipeline.apply(each, cmvn) for name, each in raw.items()}, cmvn
 
-    def _voice(self, adapter: Adapter, labeller: Labeller, cmvn: Array) -> Voice:
+    def _voice(self, adapter: Adapter, labeller: Labeller, cmvn: Array) -> KnownSpeaker:
         adaptation, adapted = adapter.adapt(labeller)
         # Speech that is no use for adapting may be no use for normalising.
-        return Voice(adapted, cmvn if adaptation.stages else self.unadapted.cmvn, adaptation)
+        return KnownSpeaker(adapted, cmvn if adaptation.stages else self.unadapted.cmvn, adaptation)
 
 
 def _blocks(stretches: Iterable[Stretch]) -> Iterator[list[Stretch]]:

@@ -13,12 +13,14 @@ from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lang_writer import copy_lang_files
 from pyadapt.model.fst import Fst, FstBuilder
-from pyadapt.pretrained.models import Model
+from pyadapt.pretrained.models import PretrainedModel
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
 
 
-def transcript_lang(model: Model, texts: Mapping[str, str], guess: bool) -> tuple[LangDir, dict[str, list[str]]]:
+def transcript_lang(
+    model: PretrainedModel, texts: Mapping[str, str], guess: bool
+) -> tuple[LangDir, dict[str, list[str]]]:
     """The words of each text, and a lang directory to align them with. Unless told to `guess` their pronunciations,
     a Kaldi model takes the words that it lacks as its OOV word."""
     if model.lang:
@@ -35,7 +37,7 @@ def _words(text: str, vocabulary: Vocabulary, lang: LangDir) -> list[str]:
     return text.split() if all(word in lang.spoken_words for word in text.split()) else vocabulary.words(text)
 
 
-def model_graph(model: Model) -> LangDir:
+def model_graph(model: PretrainedModel) -> LangDir:
     """The model's own graph, or one made now from the grammar in its lang directory."""
     if model.graph:
         return model.graph
@@ -47,7 +49,7 @@ def model_graph(model: Model) -> LangDir:
     return _graph(model, model.lang, read_grammar(model.lang))
 
 
-def phrase_graph(model: Model, phrases: Sequence[str], source: object) -> LangDir:
+def phrase_graph(model: PretrainedModel, phrases: Sequence[str], source: object) -> LangDir:
     """A graph for any number of the phrases in a row, all equally likely."""
     lexicon = model.lexicon
     vocabulary = Vocabulary(entry.word for entry in lexicon)
@@ -63,7 +65,7 @@ def phrase_graph(model: Model, phrases: Sequence[str], source: object) -> LangDi
     )
 
 
-def _guesses(model: Model, words: list[str], source: object) -> list[Pronunciation]:
+def _guesses(model: PretrainedModel, words: list[str], source: object) -> list[Pronunciation]:
     if not words:
         return []
     guess = spell if model.spells else Guesser(model.lexicon).guess
@@ -98,7 +100,7 @@ def phrase_loop(phrases: Iterable[Sequence[int]], mark: int) -> Fst:
     return builder.build()
 
 
-def _graph(model: Model, lang: LangDir, grammar: Fst) -> LangDir:
+def _graph(model: PretrainedModel, lang: LangDir, grammar: Fst) -> LangDir:
     folder, system = model.new_folder(), model.system
     write_fst(folder / "HCLG.fst", decoding_graph(lang, grammar, system.tree, system.model.transitions), "const")
     copy_lang_files(lang.path, folder, ("words.txt", "phones.txt", "phones/*"))

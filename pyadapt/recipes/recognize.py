@@ -13,7 +13,7 @@ from pyadapt.adaptation.adapter import Adapter
 from pyadapt.data.audio import read_audio
 from pyadapt.data.audio_folder import audio_files
 from pyadapt.data.user_corpus import read_corpus
-from pyadapt.pretrained.recognition import Recognition, Stretch, Voice, Word
+from pyadapt.pretrained.recognition import KnownSpeaker, Recognition, Stretch, Word
 from pyadapt.pretrained.word_lists import transcript_lang
 from pyadapt.recipes.transcript_formats import Format, file_lines, suffix
 from pyadapt.runtime.atomic import atomic_file
@@ -26,15 +26,15 @@ Speakers = Literal["folder", "file", "one"]
 _FILES_AT_ONCE = 200  # of one speaker; bounds the memory, and the wait for the first words
 
 
-class Recording(NamedTuple):
+class AudioFile(NamedTuple):
     path: Path
     name: Path  # below the folder that was given, or the file's own name
     speaker: Path  # a folder, or the file itself
 
 
-def find_recordings(sources: Sequence[Path], speakers: Speakers) -> list[Recording]:
+def find_recordings(sources: Sequence[Path], speakers: Speakers) -> list[AudioFile]:
     """In the order given. In a folder, each subfolder is a speaker."""
-    found: dict[Path, Recording] = {}
+    found: dict[Path, AudioFile] = {}
     for source in sources:
         if not source.exists():
             raise PyadaptError(f"{source}: no such file or folder; check the path")
@@ -44,11 +44,11 @@ def find_recordings(sources: Sequence[Path], speakers: Speakers) -> list[Recordi
         for path in paths:
             name = path.relative_to(source) if source.is_dir() else Path(path.name)
             owner = source / name.parts[0] if source.is_dir() and speakers == "folder" else path
-            found.setdefault(path, Recording(path, name, Path() if speakers == "one" else owner))
+            found.setdefault(path, AudioFile(path, name, Path() if speakers == "one" else owner))
     return list(found.values())
 
 
-def enrol(recognition: Recognition, adapter: Adapter, folder: Path) -> dict[str, Voice]:
+def enrol(recognition: Recognition, adapter: Adapter, folder: Path) -> dict[str, KnownSpeaker]:
     """A voice for each subfolder by name or, under the empty name, one for a folder with a single speaker."""
     flat = folder.is_file() or any(path.parent == folder for path in audio_files(folder))
     speech: dict[str, dict[str, list[Stretch]]] = {}
@@ -71,7 +71,7 @@ def enrol(recognition: Recognition, adapter: Adapter, folder: Path) -> dict[str,
     return voices
 
 
-def _report_enrolment(voice: Voice, folder: Path) -> None:
+def _report_enrolment(voice: KnownSpeaker, folder: Path) -> None:
     assert voice.adaptation
     notes = voice.adaptation.fallbacks
     if not voice.adaptation.stages:
@@ -88,10 +88,10 @@ def _report_enrolment(voice: Voice, folder: Path) -> None:
 class Transcription:
     recognition: Recognition
     adapter: Adapter | None  # for the speakers that are not enrolled
-    voices: dict[str, Voice]
+    voices: dict[str, KnownSpeaker]
     failed: list[Path] = field(default_factory=list)
 
-    def run(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, list[Word]]]:
+    def run(self, recordings: Sequence[AudioFile]) -> Iterator[tuple[AudioFile, list[Word]]]:
         """A file that cannot be read is reported and listed in `failed`, and the rest go on."""
         strangers = list(dict.fromkeys(each.speaker for each in recordings if self._voice(each) is None))
         if self.voices and strangers:
@@ -103,17 +103,17 @@ class Transcription:
         if silent:
             log.info("no words in %s", some(silent))
 
-    def _voice(self, recording: Recording) -> Voice | None:
+    def _voice(self, recording: AudioFile) -> KnownSpeaker | None:
         names = ("", *(folder.name for folder in recording.path.absolute().parents))
         return next((self.voices[name] for name in names if name in self.voices), None)
 
-    def _all(self, recordings: Sequence[Recording]) -> Iterator[tuple[Recording, list[Word]]]:
+    def _all(self, recordings: Sequence[AudioFile]) -> Iterator[tuple[AudioFile, list[Word]]]:
         for _, members in groupby(recordings, lambda each: (each.speaker, id(self._voice(each)))):
             own = list(members)
             for first in range(0, len(own), _FILES_AT_ONCE):
                 yield from self._of_one_speaker(own[first : first + _FILES_AT_ONCE])
 
-    def _of_one_speaker(self, recordings: list[Recording]) -> Iterator[tuple[Recording, list[Word]]]:
+    def _of_one_speaker(self, recordings: list[AudioFile]) -> Iterator[tuple[AudioFile, list[Word]]]:
         recognition, voice, speech = self.recognition, self._voice(recordings[0]), {}
         for recording in recordings:
             try:
@@ -128,7 +128,7 @@ class Transcription:
             yield recording, [word for stretch in own for word in words[stretch]]
 
 
-def output_paths(recordings: Sequence[Recording], folder: Path, form: Format) -> dict[Recording, Path]:
+def output_paths(recordings: Sequence[AudioFile], folder: Path, form: Format) -> dict[AudioFile, Path]:
     """`folder` mirrors the input. Recordings that differ only in their suffix keep it."""
     stems = Counter(each.name.with_suffix("") for each in recordings)
     paths = {}
@@ -143,7 +143,7 @@ def output_paths(recordings: Sequence[Recording], folder: Path, form: Format) ->
     return paths
 
 
-def write_results(results: Iterable[tuple[Recording, list[Word]]], paths: dict[Recording, Path], form: Format) -> None:
+def write_results(results: Iterable[tuple[AudioFile, list[Word]]], paths: dict[AudioFile, Path], form: Format) -> None:
     for recording, words in results:
         with atomic_file(paths[recording]) as temporary:
             write_lines(temporary, file_lines(form, str(recording.name), words))
