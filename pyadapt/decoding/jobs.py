@@ -23,6 +23,7 @@ from pyadapt.model.transitions import Transitions
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
+from pyadapt.runtime.kernels import bare_kernel
 from pyadapt.runtime.text import parse_int, read_text, write_lines
 
 DECODE_FILES = ("hyp.txt", "lat.*.gz", "trans.*", "report.tsv", "groups.tsv", *SCORE_FILES)
@@ -66,16 +67,25 @@ def load_decoder(graph: Path, model: AcousticModel, search: SearchOptions) -> De
 
 def _follows_the_hmms(fst: Fst, transitions: Transitions) -> bool:
     """Whether, read with this model, each transition that does not end a phone is followed by one from where it led."""
-    tids, dests = fst.arcs["ilabel"], fst.arcs["dest"]
-    moves = (tids != 0) & ~transitions.is_self_loop[tids]
-    inside = moves & ~transitions.is_final[tids]
-    arrival = np.zeros(fst.num_states, np.int32)
-    arrival[dests[inside]] = tids[inside]
-    before, after = arrival[fst.sources[moves]], tids[moves]
-    fits = transitions.phone_of[before] == transitions.phone_of[after]
+    places = arrivals = transitions.phone_of.astype(np.int64) << 32
     if all(state.forward_class != NO_PDF for hmm in transitions.topology.hmms for state in hmm[:-1]):
-        fits &= transitions.destination_of[before] == transitions.hmm_state_of[after]
-    return bool((fits | (before == 0)).all())
+        places, arrivals = places | transitions.hmm_state_of, places | transitions.destination_of
+    moves = ~transitions.is_self_loop & (places != 0)
+    inside = np.where(moves & ~transitions.is_final, arrivals, 0)
+    return _arcs_chain(fst.offsets, fst.arcs, np.where(moves, places, 0), inside, np.zeros(fst.num_states, np.int64))
+
+
+@bare_kernel
+def _arcs_chain(offsets: Array, arcs: Array, leaves: Array, enters: Array, place_of: Array) -> bool:
+    """`leaves` and `enters` are places in the HMMs by transition id, or 0 for any place."""
+    for arc in arcs:
+        if enters[arc.ilabel]:
+            place_of[arc.dest] = enters[arc.ilabel]
+    for state in range(len(place_of)):
+        for arc in arcs[offsets[state] : offsets[state + 1]]:
+            if place_of[state] and leaves[arc.ilabel] and leaves[arc.ilabel] != place_of[state]:
+                return False
+    return True
 
 
 def decode_stream(

@@ -8,7 +8,7 @@ import numpy as np
 from pyadapt.model.gmm import Gmms
 from pyadapt.runtime import simd
 from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import bare_kernel, kernel
 
 BLOCK = simd.SIMD_WIDTH
 ScoringTables = tuple[Array, Array, Array, Array]
@@ -34,7 +34,7 @@ def check_dimension(gmms: Gmms, features: Array) -> None:
         raise ValueError(f"features of shape {features.shape} do not fit a model of dimension {gmms.dim}")
 
 
-@kernel
+@bare_kernel
 def score_block(tables: ScoringTables, blocks: Array, block: int, pdf: int | np.int64, out: Array) -> None:
     """Write the log-likelihoods of one block of frames under `pdf` to the contiguous float32 `out[pdf, :BLOCK]`."""
     offsets, inv_stds, scaled_means, log_peaks = tables

@@ -21,16 +21,22 @@ def fast_kernel(function: F) -> F:
     return _decorated(function, ("reassoc", "contract", "nsz", "arcp"))
 
 
-def _decorated(function: F, fastmath: tuple[str, ...]) -> F:
-    return function if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else cast(F, Kernel(function, fastmath))
+def bare_kernel(function: F) -> F:
+    """As `kernel`, for one that allocates and returns no array. Passing it arrays then counts no references, which
+    are atomic operations, and dear in an inner loop."""
+    return _decorated(function, ("bare",))
+
+
+def _decorated(function: F, flags: tuple[str, ...]) -> F:
+    return function if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else cast(F, Kernel(function, flags))
 
 
 class Kernel(identity.Compiled):
     """Called from Python, it finds the machine code for its arguments' types. To other kernels it is numba's own."""
 
-    def __init__(self, function: Callable[..., Any], fastmath: tuple[str, ...]) -> None:
+    def __init__(self, function: Callable[..., Any], flags: tuple[str, ...]) -> None:
         functools.update_wrapper(self, function)
-        self.py_func, self.fastmath = function, fastmath
+        self.py_func, self.flags = function, flags
         self._arity = function.__code__.co_argcount
         self._entries: dict[Any, Callable[..., Any]] = {}
 
@@ -52,13 +58,13 @@ class Kernel(identity.Compiled):
         return self.py_func.__qualname__
 
     def ingredients(self) -> tuple[object, ...]:
-        return self.py_func, self.fastmath
+        return self.py_func, self.flags
 
     @functools.cached_property
     def dispatcher(self) -> Any:
         from pyadapt.runtime.compiled.compiler import new_dispatcher
 
-        return new_dispatcher(self.py_func, self.fastmath, self._cache)
+        return new_dispatcher(self.py_func, self.flags, self._cache)
 
     @property
     def _numba_type_(self) -> Any:

@@ -13,7 +13,7 @@ from typing import Any
 
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.compiled.identity import Compiled
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import bare_kernel
 
 SIMD_WIDTH = 16
 
@@ -53,7 +53,7 @@ exp_below = _Operation("exp_below")  # (values, ceiling): exp(values - ceiling),
 log = _Operation("log")
 
 
-@kernel
+@bare_kernel
 def add_squared_gap(distance: Any, frames: Any, inv_stds: Array, scaled_means: Array, at: int) -> Any:
     """One dimension's term of a Gaussian's exponent, added to `distance`. `at` is a flat index into both arrays."""
     # Negating the frames folds into the multiplication. LLVM would negate a mean before spreading it, at a cost.

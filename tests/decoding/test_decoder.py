@@ -1,3 +1,6 @@
+from itertools import pairwise
+from operator import itemgetter
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,6 +10,7 @@ from scipy.stats import norm
 
 from pyadapt.decoding.lattice.paths import nbest
 from pyadapt.decoding.likelihoods import log_likelihoods
+from pyadapt.decoding.search import decoder as search
 from pyadapt.decoding.search.decoder import Decoder, SearchOptions
 from pyadapt.kaldi.model_file import read_model_file
 from pyadapt.kaldi.tables import read_archive, read_matrix
@@ -110,3 +114,58 @@ def test_a_cycle_of_epsilons_is_refused():
     builder.add_arc(0, 0, 0, 0, -1)
     with pytest.raises(ValueError, match="cycle"):
         Decoder(builder.build(), TRANSITIONS, SearchOptions())
+
+
+def pruned_search(fst, scores, options):
+    """The cost of the best path that survives the beams, found with dictionaries."""
+    costs, arcs = {fst.start: 0.0}, [fst.arcs[a:b].tolist() for a, b in pairwise(fst.offsets)]
+    for frame in range(len(scores) + 1):
+        if frame:
+            before, costs = costs, {}
+            for state, cost in before.items():
+                for tid, _, step, dest in filter(itemgetter(0), arcs[state]):
+                    costs[dest] = min(costs.get(dest, np.inf), cost + step - SCALE * scores[frame - 1, tid - 1])
+        ranked, cutoff = sorted(costs.values()), np.inf
+        if frame < len(scores) and len(ranked) > options.min_active:
+            cutoff = max(ranked[0] + options.beam, ranked[options.min_active - 1])
+            cutoff = min([cutoff, *ranked[options.max_active - 1 : -1][:1]])
+        costs = {state: cost for state, cost in costs.items() if cost <= cutoff}
+        for state in (pending := list(costs)):
+            for tid, _, step, dest in arcs[state]:
+                if not tid and costs[state] + step < min(cutoff, costs.get(dest, np.inf)):
+                    costs[dest] = costs[state] + step
+                    pending.append(dest)
+    complete = min((cost + fst.final_costs[state] for state, cost in costs.items()), default=np.inf)
+    return complete if complete < np.inf else min(costs.values(), default=None)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_pruning_is_exact_and_does_not_depend_on_the_room(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    fst, gmms, features = random_graph(rng, 60), random_gmms(rng, 2), rng.normal(size=(40, 2))
+    options = SearchOptions(SCALE, rng.uniform(1, 8), int(rng.integers(5, 25)), 1.0, int(rng.integers(1, 6)))
+    roomy = Decoder(fst, TRANSITIONS, options)
+    monkeypatch.setattr(search, "_FIRST_LINKS", 2)
+    monkeypatch.setattr(search, "_FIRST_CANDIDATES", 2)
+    cramped = Decoder(fst, TRANSITIONS, options)
+    best, expected = cramped.best_path(gmms, features), pruned_search(fst, log_likelihoods(gmms, features), options)
+    if expected is None:
+        assert best is None
+        return
+    assert best.cost(SCALE) == pytest.approx(expected, abs=1e-2)
+    assert best.alignment.tolist() == roomy.best_path(gmms, features).alignment.tolist()
+    ours, theirs = cramped.lattice(gmms, features), roomy.lattice(gmms, features)
+    for field in "sources", "dests", "words", "graph_costs", "acoustic_costs", "tids":
+        np.testing.assert_array_equal(getattr(ours, field), getattr(theirs, field))
+
+
+def test_memory_follows_the_paths_that_live(monkeypatch):
+    builder = FstBuilder()
+    for number in range(200):
+        state = builder.add_state()
+        builder.add_arc(0, state, 1 + number % PDFS, 1, number / 100)
+        builder.add_arc(state, 0, 0, 0)
+    monkeypatch.setattr(search, "_FIRST_LINKS", 2**14)
+    decoder, rng = Decoder(builder.build(), TRANSITIONS, SearchOptions()), np.random.default_rng(0)
+    assert len(decoder.best_path(random_gmms(rng, 1), rng.normal(size=(2000, 1))).words) == 2000
+    assert len(decoder._links) == 2**14  # of the 400,000 that were written

@@ -1,79 +1,182 @@
-"""The kernels of the beam search: one pass forward, then back along the best path or through the lattice beam.
+"""The forward pass of the beam search.
 
-A token is cost << 32 | the arc by which it came, with the cost counted from its frame's best. Row t of the trellis
-holds the tokens after t frames: tokens[starts[t]:starts[t + 1]].
+A frame is a few short loops, most with no branch that depends on a cost: take the emitting arcs and drop those outside
+the beam, keep the best candidate for each state, find the cutoff, follow epsilon arcs, and write the links. A token is
+cost << 32 | the arc by which it came, with the cost counted from the best of the frame before.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pyadapt.decoding.likelihoods import BLOCK, ScoringTables, score_block
-from pyadapt.decoding.search.search_graph import LARGEST_COST, UNITS, SearchGraph
+from pyadapt.decoding.likelihoods import BLOCK
+from pyadapt.decoding.search.scores import UNSCORED, WANTED, WIDEST, Scores, forget_block, score_wanted
+from pyadapt.decoding.search.search_graph import EMPTY, UNITS, SearchGraph
+from pyadapt.decoding.search.trellis import Trellis
+from pyadapt.runtime import simd
 from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import bare_kernel
 
-EMPTY = 2**62
-_ARC = 2**32 - 1
-_WIDEST = int(LARGEST_COST * UNITS)
+FINISHED, NEEDS_LINKS, NEEDS_ROOM = range(3)
 
-
-class Scores(NamedTuple):
-    """One utterance's frames, and the last block that was scored for each pdf."""
-
-    tables: ScoringTables
-    blocks: Array
-    scale: float  # units for each unit of log-likelihood
-    block_of: Array  # (P,), -1 at first
-    log_likelihoods: Array  # (P, BLOCK) float32
-    units: Array  # (BLOCK, P) int64: scaled costs << 32
+_LOW = 2**32 - 1
+_AHEAD = 12  # how many turns early a loop asks for the memory that it will need
+_MARGIN = int(UNITS)  # how much wider than the last frame's the beam is first tried, while max_active narrows it
+_ACTIVE = np.dtype([("cost", "i4"), ("state", "u4"), ("first", "u4"), ("silent", "u4")], align=True)
+# The source is a token of the row before for an emitting arc, and a state for an epsilon arc.
+_CANDIDATE = np.dtype([("token", "i8"), ("dest", "u4"), ("source", "u4")], align=True)
 
 
-@kernel
-def _score(scores: Scores, block: int, pdf: int | np.int64) -> None:
-    score_block(scores.tables, scores.blocks, block, pdf, scores.log_likelihoods)
-    scores.block_of[pdf] = block
-    for element in range(BLOCK):
-        cost = -scores.scale * scores.log_likelihoods[pdf, element]
-        scores.units[element, pdf] = np.int64(max(cost, -_WIDEST) if cost < _WIDEST else _WIDEST) << 32
+class Limits(NamedTuple):
+    beam: int  # in units
+    min_active: int
+    max_active: int
+    lattice_beam: int  # negative to keep only the best link into each token
 
 
-@kernel
-def _emit(graph: SearchGraph, scores: Scores, frame: int, tokens: Array, states: Array, best: Array, new: Array) -> int:
-    """Take every emitting arc from `tokens` into `best`, and list in `new` the states reached."""
-    offsets, steps, dests, pdfs, block_of = graph.offsets, graph.steps, graph.dests, graph.pdfs, scores.block_of
-    block, units, count = frame // BLOCK, scores.units[frame % BLOCK], np.uint64(0)
-    for index in range(len(tokens)):
-        cost, slot = tokens[index] & ~_ARC, np.uint64(2) * states[index]
-        for arc in range(offsets[slot], offsets[slot + np.uint64(1)]):
-            pdf, dest = pdfs[arc], dests[arc]
-            if block_of[pdf] != block:
-                _score(scores, block, np.int64(pdf))
-            old = best[dest]
-            best[dest] = min(old, cost + steps[arc] + units[pdf])
-            new[count] = dest
-            count += np.uint64(old == EMPTY)
-    return int(np.int64(count))
+class Frontier(NamedTuple):
+    """The last row's tokens, and scratch for making the next. All have room for a frame's candidates."""
+
+    active: Array
+    candidates: Array
+    reached: Array  # states
+    queue: Array  # states whose epsilon arcs are to be followed
+    tokens: Array
+
+    @classmethod
+    def with_room(cls, room: int) -> "Frontier":
+        return cls(*(np.zeros(room, kind) for kind in (_ACTIVE, _CANDIDATE, np.uint32, np.uint32, np.int64)))
 
 
-@kernel
-def _cutoff(best: Array, reached: Array, beam: int, min_active: int, max_active: int) -> tuple[int, int]:
-    """The best cost, and the worst token to keep."""
-    lowest = EMPTY
+@bare_kernel
+def advance(
+    graph: SearchGraph, scores: Scores, limits: Limits, frontier: Frontier, trellis: Trellis, row: int, alive: int
+) -> tuple[int, int, int]:
+    """Add rows from `row` on, after one of `alive` tokens. Return why it stopped, and those two for going on."""
+    states, candidates, frames = graph.states, frontier.candidates, len(trellis.starts) // 2 - 1
+    width = limits.beam
+    forget_block(scores)
+    while row <= frames:
+        # The last row is not pruned, since final costs are still to come.
+        least = limits.min_active if row < frames else len(states)
+        if row % BLOCK == 1:
+            forget_block(scores)
+        # `width` is a guess. Where it proves too narrow the frame is done again, so the result never depends on it.
+        while True:
+            if row:
+                emitted, lowest = _emit(graph, scores, row - 1, frontier.active[:alive], width, candidates)
+            else:
+                candidates[0].token, candidates[0].dest, candidates[0].source = (
+                    len(graph.arcs) - 1,
+                    graph.arcs[-1].dest,
+                    0,
+                )
+                emitted, lowest = 1, 0
+            if emitted < 0:
+                return NEEDS_ROOM, row, alive
+            count = _recombine(states, candidates[:emitted], frontier.reached)
+            cutoff = _cutoff(states, frontier.reached[:count], lowest, width, limits, least, frontier.tokens)
+            if cutoff != EMPTY:
+                break
+            _clear(states, frontier.reached[:count])
+            width = limits.beam if width < limits.beam else WIDEST
+        count, total = _close(graph, frontier, count, emitted, cutoff)
+        if total < 0 or trellis.starts[2 * row] + total >= len(trellis.links):
+            _clear(states, frontier.reached[:count])
+            return NEEDS_ROOM if total < 0 else NEEDS_LINKS, row, alive
+        alive = _keep(graph, frontier, count, lowest, cutoff)
+        _link(states, frontier, 0, emitted, cutoff, limits.lattice_beam, trellis, 2 * row)
+        for candidate in candidates[emitted:total]:
+            candidate.source = states[candidate.source].token
+        _link(states, frontier, emitted, total, cutoff, limits.lattice_beam, trellis, 2 * row + 1)
+        _clear(states, frontier.reached[:count])
+        width = (cutoff >> 32) - lowest
+        width = WIDEST if width > limits.beam else min(width + _MARGIN, limits.beam)
+        row += 1
+    return FINISHED, row, alive
+
+
+@bare_kernel
+def _emit(graph: SearchGraph, scores: Scores, frame: int, active: Array, width: int, out: Array) -> tuple[int, int]:
+    """List at least the arcs that end within `width` of the best. Return their count, or -1, and the best cost."""
+    arcs, units, leader = graph.arcs, scores.units[frame % BLOCK], EMPTY
+    for index in range(len(active)):
+        leader = min(leader, np.int64(active[index].cost) << 32 | index)
+    count, bound, source = 0, 4 * WIDEST, leader & _LOW  # the best token goes first, to set a tight bound
+    wanted, waiting = 0, len(out)  # arcs whose pdf has no score yet wait at the end of `out`
+    for _ in range(len(active)):
+        token, coming = active[np.uint32(source)], active[np.uint32(min(source + _AHEAD, len(active) - 1))]
+        simd.prefetch(arcs, coming.first)
+        simd.prefetch(arcs, (np.int64(coming.first) + coming.silent) >> 1)
+        simd.prefetch(arcs, coming.silent)
+        base, first, stop = np.int64(token.cost), np.int64(token.first), np.int64(token.silent)
+        if count + stop - first >= waiting:
+            return -1, 0
+        for at in range(first, stop):
+            arc = arcs[np.uint32(at)]
+            acoustic, cost = units[arc.pdf], base + arc.units
+            if acoustic < WANTED:
+                cost += acoustic
+                new = out[np.uint32(count)]
+                new.token, new.dest, new.source = cost << 32 | at, arc.dest, source
+                count += cost <= bound
+                bound = min(bound, cost + width)
+            else:
+                waiting -= 1
+                new = out[np.uint32(waiting)]
+                new.token, new.dest, new.source = cost << 32 | at, arc.pdf, source
+                if acoustic == UNSCORED:
+                    units[arc.pdf], scores.wanted[wanted] = WANTED, arc.pdf
+                    wanted += 1
+        source = source + 1 if source + 1 < len(active) else 0
+    score_wanted(scores, frame // BLOCK, wanted)
+    for old in out[waiting:]:
+        scored, new = old.token + (np.int64(units[old.dest]) << 32), out[np.uint32(count)]
+        new.token, new.dest, new.source = scored, arcs[scored & _LOW].dest, old.source
+        count += scored >> 32 <= bound
+        bound = min(bound, (scored >> 32) + width)
+    return count, bound - width if count else 0
+
+
+@bare_kernel
+def _recombine(states: Array, candidates: Array, reached: Array) -> int:
+    count = 0
+    for index, candidate in enumerate(candidates):
+        simd.prefetch(states, candidates[np.uint32(min(index + 2 * _AHEAD, len(candidates) - 1))].dest)
+        state = states[candidate.dest]
+        old = state.token
+        state.token = min(old, candidate.token)
+        reached[np.uint32(count)] = candidate.dest
+        count += old == EMPTY
+    return count
+
+
+@bare_kernel
+def _clear(states: Array, reached: Array) -> None:
     for state in reached:
-        lowest = min(lowest, best[state])
-    lowest &= ~_ARC
-    cutoff, widest, within = lowest + (beam << 32) + _ARC, lowest + (_WIDEST << 32), 0
+        states[state].token = EMPTY
+
+
+@bare_kernel
+def _cutoff(states: Array, reached: Array, lowest: int, width: int, limits: Limits, least: int, scratch: Array) -> int:
+    """The worst token to keep, or EMPTY if it may lie beyond `width`."""
+    known, beam = (lowest + width) << 32 | _LOW, (lowest + limits.beam) << 32 | _LOW
+    count = within = 0
     for state in reached:
-        within += best[state] <= cutoff
-    if len(reached) <= min_active:
-        return lowest, widest
-    if min_active <= within <= max_active:
-        return lowest, cutoff
-    return lowest, min(_nth_lowest(best[reached], (max_active if within > max_active else min_active) - 1), widest)
+        token = states[state].token
+        scratch[np.uint32(count)] = token
+        count += token <= known
+        within += token <= min(known, beam)
+    if count <= least:
+        return known if width == WIDEST else EMPTY
+    if within > limits.max_active:
+        return _nth_lowest(scratch[:count], limits.max_active - 1)
+    if width < limits.beam:
+        return EMPTY
+    return beam if within >= least else _nth_lowest(scratch[:count], least - 1)
 
 
-@kernel
+@bare_kernel
 def _nth_lowest(values: Array, rank: int) -> int:
     """Of distinct values, which it reorders. The partition has no branch that depends on them."""
     low, high = 0, len(values) - 1
@@ -82,9 +185,9 @@ def _nth_lowest(values: Array, rank: int) -> int:
         pivot, split = values[middle], low
         values[middle] = values[high]
         for index in range(low, high):
-            value = values[index]
-            values[index] = values[split]
-            values[split] = value
+            value = values[np.uint32(index)]
+            values[np.uint32(index)] = values[np.uint32(split)]
+            values[np.uint32(split)] = value
             split += value < pivot
         values[high] = values[split]
         values[split] = pivot
@@ -92,161 +195,67 @@ def _nth_lowest(values: Array, rank: int) -> int:
     return int(values[rank])
 
 
-@kernel
-def _close(
-    graph: SearchGraph, best: Array, reached: Array, count: int, cutoff: int, pending: Array, queued: Array
-) -> int:
-    """Follow epsilon arcs from the first `count` states of `reached`, which grows."""
-    offsets, steps, dests, waiting = graph.offsets, graph.steps, graph.dests, 0
-    for index in range(count):
-        state = reached[index]
-        pending[waiting] = state
-        queued[state] = (offsets[2 * state + 1] < offsets[2 * state + 2]) & (best[state] <= cutoff)
-        waiting += queued[state]
-    # First in, first out, in a ring: a back-off state fans out once, after the words that lead to it.
-    head, tail = 0, waiting
-    while head != tail:
-        state = pending[head]
-        head = head + 1 if head + 1 < len(pending) else 0
-        queued[state] = False
-        for arc in range(offsets[2 * state + 1], offsets[2 * state + 2]):
-            dest, token = dests[arc], (best[state] & ~_ARC) + steps[arc]
-            if token <= cutoff and token < best[dest]:
-                reached[count] = dest
-                count += best[dest] == EMPTY
-                best[dest] = token
-                if not queued[dest] and offsets[2 * dest + 1] < offsets[2 * dest + 2]:
-                    queued[dest], pending[tail] = True, dest
-                    tail = tail + 1 if tail + 1 < len(pending) else 0
-    return count
+@bare_kernel
+def _close(graph: SearchGraph, frontier: Frontier, count: int, total: int, cutoff: int) -> tuple[int, int]:
+    """Follow epsilon arcs, adding to the `count` states reached and the `total` candidates: -1 without room."""
+    states, arcs = graph.states, graph.arcs
+    _, candidates, reached, queue, queued_with = frontier
+    head = tail = 0
+    for number in reached[:count]:
+        state = states[number]
+        queue[np.uint32(tail)], queued_with[np.uint32(tail)] = number, state.token
+        tail += (state.token <= cutoff) & (state.silent < states[number + 1].first)
+    # First in, first out: a back-off state fans out once, after the words that lead to it.
+    while head < tail:
+        number, source = queue[np.uint32(head)], queued_with[np.uint32(head)]
+        simd.prefetch(arcs, states[queue[np.uint32(min(head + _AHEAD, tail - 1))]].silent)
+        simd.prefetch(states, arcs[states[queue[np.uint32(min(head + _AHEAD // 2, tail - 1))]].silent].dest)
+        head += 1
+        if states[number].token != source:  # it was improved, and is in the queue again
+            continue
+        first, stop = np.int64(states[number].silent), np.int64(states[number + 1].first)
+        if total + stop - first >= len(candidates):
+            return count, -1
+        before = total
+        for at in range(first, stop):
+            arc, candidate = arcs[np.uint32(at)], candidates[np.uint32(total)]
+            token = ((source >> 32) + arc.units) << 32 | at
+            candidate.token, candidate.dest, candidate.source = token, arc.dest, number
+            total += token <= cutoff
+        for candidate in candidates[before:total]:
+            dest, token = candidate.dest, candidate.token
+            state = states[dest]
+            old = state.token
+            state.token = min(old, token)
+            reached[np.uint32(count)], queue[np.uint32(tail)], queued_with[np.uint32(tail)] = dest, dest, token
+            count += old == EMPTY
+            tail += (token < old) & (state.silent < states[dest + 1].first)
+    return count, total
 
 
-@kernel
-def _keep(best: Array, reached: Array, lowest: int, cutoff: int, tokens: Array) -> int:
-    """Move the survivors to `tokens` and their states to the front of `reached`, and empty `best`."""
-    kept = np.uint64(0)
-    for index in range(len(reached)):
-        state = reached[index]
-        token = best[state]
-        best[state] = EMPTY
-        tokens[kept], reached[kept] = token - lowest, state
-        kept += np.uint64(token <= cutoff)
-    return int(np.int64(kept))
+@bare_kernel
+def _keep(graph: SearchGraph, frontier: Frontier, count: int, lowest: int, cutoff: int) -> int:
+    """Make the survivors the active tokens, and leave each one's number in its state."""
+    kept = 0
+    for number in frontier.reached[:count]:
+        state, new = graph.states[number], frontier.active[np.uint32(kept)]
+        token = frontier.tokens[np.uint32(kept)] = state.token
+        new.cost, new.state, new.first, new.silent = (token >> 32) - lowest, number, state.first, state.silent
+        state.token = kept
+        kept += token <= cutoff
+    return kept
 
 
-@kernel
-def forward(
-    graph: SearchGraph,
-    scores: Scores,
-    frames: int,
-    beam: int,
-    min_active: int,
-    max_active: int,
-    best: Array,
-    tokens: Array,
-) -> tuple[Array, Array, Array]:
-    """The trellis: tokens, starts, and the cost taken off each row. `best` has a cell for each state, EMPTY before
-    and after; `tokens` is room to reuse, and is replaced if it is too small."""
-    states = len(best)
-    active, reached = np.empty(states + 1, np.uint32), np.empty(states + 1, np.uint32)
-    pending, queued = np.empty(states + 1, np.uint32), np.zeros(states, np.bool_)
-    starts, shifts = np.zeros(frames + 2, np.int64), np.zeros(frames + 1, np.int64)
-    reached[0], count = graph.dests[-1], 1
-    best[reached[0]] = graph.steps[-1]
-    for row in range(frames + 1):
-        if row:
-            count = _emit(graph, scores, row - 1, tokens[starts[row - 1] : starts[row]], active, best, reached)
-        # The last row is not pruned, since final costs are still to come.
-        lowest, cutoff = _cutoff(best, reached[:count], beam, min_active if row < frames else states, max_active)
-        count = _close(graph, best, reached, count, cutoff, pending, queued)
-        if starts[row] + count > len(tokens):
-            larger = np.empty(2 * (starts[row] + count), np.int64)
-            for index in range(starts[row]):
-                larger[index] = tokens[index]
-            tokens = larger
-        starts[row + 1] = starts[row] + _keep(best, reached[:count], lowest, cutoff, tokens[starts[row] :])
-        shifts[row] = lowest >> 32
-        active, reached = reached, active
-    return tokens, starts, shifts
-
-
-def last_row(graph: SearchGraph, tokens: Array, starts: Array) -> tuple[Array, Array]:
-    """The states and costs, in units, of the tokens after the last frame."""
-    row = tokens[starts[-2] : starts[-1]]
-    return graph.dests[row & _ARC], row >> 32
-
-
-@kernel
-def trace_back(graph: SearchGraph, tokens: Array, starts: Array, state: int | np.int64) -> Array:
-    """The arcs of the best path that ends in `state`."""
-    dests, row = graph.dests, len(starts) - 2
-    path: list[int] = []
-    while True:
-        index = starts[row]
-        while dests[tokens[index] & _ARC] != state:
-            index += 1
-        arc = tokens[index] & _ARC
-        if arc == len(dests) - 1:
-            return np.array(path)[::-1].copy()
-        path.append(arc)
-        state = np.int64(graph.sources[arc])
-        row -= graph.tids[arc] != 0
-
-
-@kernel
-def acoustic_costs(graph: SearchGraph, scores: Scores, rows: Array, arcs: Array) -> Array:
-    """Minus the log-likelihood on each arc, taken from the given rows, which come in order."""
-    costs = np.zeros(len(arcs), np.float32)
-    for index in range(len(arcs)):
-        if graph.tids[arcs[index]]:
-            pdf = np.int64(graph.pdfs[arcs[index]])
-            if scores.block_of[pdf] != rows[index] // BLOCK:
-                _score(scores, rows[index] // BLOCK, pdf)
-            costs[index] = -scores.log_likelihoods[pdf, rows[index] % BLOCK]
-    return costs
-
-
-@kernel
-def lattice_links(
-    graph: SearchGraph, scores: Scores, tokens: Array, starts: Array, shifts: Array, endings: Array, beam: int
-) -> Array:
-    """Every link on a path within `beam` of the best, as row << 32 | arc. `endings` is the cost of ending at each
-    token of the last row, less the best path's total. A token's cost plus its `rest` is how far it is off the best."""
-    offsets, steps, dests, pdfs = graph.offsets, graph.steps, graph.dests, graph.pdfs
-    rest, later = np.full(len(graph.final_costs), EMPTY), np.full(len(graph.final_costs), EMPTY)
-    forks, links, last = np.empty(len(rest) + 1, np.int64), [], len(starts) - 2
-    for row in range(last, -1, -1):
-        num_forks = 0
-        for index in range(starts[row], starts[row + 1]):
-            cost, state = tokens[index] >> 32, dests[tokens[index] & _ARC]
-            forks[num_forks] = tokens[index]
-            num_forks += offsets[2 * state + 1] < offsets[2 * state + 2]
-            if row == last and cost + endings[index - starts[row]] <= beam:
-                rest[state] = endings[index - starts[row]]
-            for arc in range(offsets[2 * state], offsets[2 * state + 1]):
-                if later[dests[arc]] != EMPTY:
-                    if scores.block_of[pdfs[arc]] != row // BLOCK:
-                        _score(scores, row // BLOCK, np.int64(pdfs[arc]))
-                    step = (steps[arc] + scores.units[row % BLOCK, pdfs[arc]] >> 32) - shifts[row + 1]
-                    if cost + step + later[dests[arc]] <= beam:
-                        rest[state] = min(rest[state], step + later[dests[arc]])
-                        links.append(row << 32 | np.int64(arc))
-        # Epsilon arcs are relaxed until nothing changes; only the last round's links stay.
-        emitted, changed = len(links), True
-        while changed:
-            changed = False
-            while len(links) > emitted:
-                links.pop()
-            for token in forks[:num_forks]:
-                cost, state = token >> 32, dests[token & _ARC]
-                for arc in range(offsets[2 * state + 1], offsets[2 * state + 2]):
-                    through = (steps[arc] >> 32) + rest[dests[arc]]
-                    if cost + through <= beam:
-                        changed |= through < rest[state]
-                        rest[state] = min(rest[state], through)
-                        links.append(row << 32 | np.int64(arc))
-        if row < last:
-            for index in range(starts[row + 1], starts[row + 2]):
-                later[dests[tokens[index] & _ARC]] = EMPTY
-        rest, later = later, rest
-    return np.array(links)
+@bare_kernel
+def _link(
+    states: Array, frontier: Frontier, first: int, stop: int, cutoff: int, beam: int, trellis: Trellis, part: int
+) -> None:
+    """Write those of candidates[first:stop] that are their state's best, or within `beam` of it."""
+    count = trellis.starts[part]
+    for candidate in frontier.candidates[first:stop]:
+        token, dest = candidate.token, states[candidate.dest].token
+        best, link = frontier.tokens[np.uint32(dest)], trellis.links[np.uint64(count)]
+        slack = (token >> 32) - (best >> 32)
+        link.source, link.dest, link.arc, link.slack = candidate.source, dest, token & _LOW, slack
+        count += (token <= cutoff) & ((token == best) | (slack <= beam))
+    trellis.starts[part + 1] = count

@@ -6,75 +6,88 @@ import numpy as np
 
 from pyadapt.model.fst import Fst
 from pyadapt.model.transitions import Transitions
-from pyadapt.runtime.arrays import Array, offsets_of
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.kernels import bare_kernel
 
 # The search counts costs in whole units. A token is then one integer, cost << 32 | arc, and keeping the better of two
 # is a minimum with no branch to mispredict.
 UNITS = 2.0**14
 LARGEST_COST = 30000.0  # so that the sum of a few fits 32 bits
+EMPTY = 2**62  # in place of a token
+
+# A state's emitting arcs start at `first`, and its epsilon arcs run from `silent` to the next state's first. Its token
+# is kept here too, so that reaching a state and leaving it touch one cache line.
+_STATE = np.dtype([("token", "i8"), ("first", "u4"), ("silent", "u4")], align=True)
+_ARC = np.dtype([("dest", "u4"), ("pdf", "u4"), ("units", "i4")], align=True)
+_LABEL = np.dtype([("tid", "i4"), ("word", "i4"), ("cost", "f4")], align=True)
 
 
 class SearchGraph(NamedTuple):
     """Epsilon arcs lead to higher states. The last arc belongs to no state, and leads to the start."""
 
-    offsets: Array  # (2 * states + 1,): state s emits on arcs offsets[2s]:offsets[2s + 1]; its epsilon arcs follow
-    steps: Array  # (arcs,) int64: cost << 32 | arc
-    dests: Array  # (arcs,) uint32
-    pdfs: Array  # (arcs,) uint32
-    sources: Array
-    tids: Array
-    words: Array
-    costs: Array  # float32
+    states: Array  # (states + 1,)
+    arcs: Array  # (arcs,): what the search reads
+    labels: Array  # (arcs,): what only its results need
     final_costs: Array  # (states,) float32
 
 
 def search_graph(fst: Fst, transitions: Transitions, insertion_penalty: float = 0.0) -> SearchGraph:
     """Raises ValueError, with the cause, for a graph that cannot be searched with this model."""
-    usable = np.isfinite(fst.arcs["cost"])
-    arcs, sources = fst.arcs[usable], fst.sources[usable]
     if (largest := fst.arcs["ilabel"].max(initial=0)) > transitions.num_ids:
         raise ValueError(f"it uses transition {largest}, and the model has {transitions.num_ids}")
-    silent = arcs["ilabel"] == 0
-    order = _epsilon_order(offsets_of(np.bincount(sources[silent], minlength=fst.num_states)), arcs["dest"][silent])
-    if len(order) < fst.num_states:
+    order, numbers = np.empty(fst.num_states + 1, np.uint32), np.zeros(fst.num_states, np.uint32)
+    if _order_by_epsilons(fst.offsets, fst.arcs, numbers, order) < fst.num_states:
         raise ValueError("it has a cycle that takes no frame")
-    number = np.empty(fst.num_states, np.int64)
-    number[order] = np.arange(fst.num_states)
-    slots = 2 * number[sources] + silent
-    by_slot = np.argsort(slots, kind="stable")
-    arcs = np.append(arcs[by_slot], np.array((0, 0, 0.0, fst.start), arcs.dtype))
-    penalized = arcs["cost"] + np.float32(insertion_penalty) * (arcs["olabel"] != 0)
-    units = np.rint(np.clip(penalized, -LARGEST_COST, LARGEST_COST) * UNITS).astype(np.int64)
-    return SearchGraph(
-        offsets_of(np.bincount(slots, minlength=2 * fst.num_states)).astype(np.uint32),
-        units << 32 | np.arange(len(arcs)),
-        number[arcs["dest"]].astype(np.uint32),
-        transitions.pdf_of[arcs["ilabel"]].astype(np.uint32),
-        np.append(slots[by_slot] // 2, 0).astype(np.uint32),
-        arcs["ilabel"].copy(),
-        arcs["olabel"].copy(),
-        arcs["cost"].copy(),
-        fst.final_costs[order],
+    room = len(fst.arcs) + 1
+    graph = SearchGraph(
+        np.empty(len(order), _STATE), np.zeros(room, _ARC), np.zeros(room, _LABEL), fst.final_costs[order[:-1]]
     )
+    count = _lay_out(fst.offsets, fst.arcs, order, numbers, transitions.pdf_of, np.float32(insertion_penalty), graph)
+    graph.arcs["dest"][count] = numbers[fst.start]
+    return graph._replace(arcs=graph.arcs[: count + 1], labels=graph.labels[: count + 1])
 
 
-@kernel
-def _epsilon_order(offsets: Array, dests: Array) -> Array:
-    """The states in topological order; those on or after a cycle are missing."""
-    waiting = np.zeros(len(offsets) - 1, np.int32)
-    for dest in dests:
-        waiting[dest] += 1
-    order, count = np.empty(len(waiting), np.int64), 0
+@bare_kernel
+def _order_by_epsilons(offsets: Array, arcs: Array, waiting: Array, order: Array) -> int:
+    """Put the states in topological order, and count them: those on or after a cycle are missing."""
+    for arc in arcs:
+        if arc.ilabel == 0 and arc.cost < np.inf:
+            waiting[arc.dest] += 1
+    count = at = 0
     for state in range(len(waiting)):
         order[count] = state
         count += waiting[state] == 0
-    at = 0
     while at < count:
-        for arc in range(offsets[order[at]], offsets[order[at] + 1]):
-            waiting[dests[arc]] -= 1
-            if waiting[dests[arc]] == 0:
-                order[count] = dests[arc]
-                count += 1
+        for arc in arcs[offsets[order[at]] : offsets[order[at] + 1]]:
+            if arc.ilabel == 0 and arc.cost < np.inf:
+                waiting[arc.dest] -= 1
+                order[count] = arc.dest
+                count += waiting[arc.dest] == 0
         at += 1
-    return order[:count]
+    return count
+
+
+@bare_kernel
+def _lay_out(
+    offsets: Array, arcs: Array, order: Array, numbers: Array, pdf_of: Array, penalty: np.float32, graph: SearchGraph
+) -> int:
+    """Fill `numbers` with each state's place in `order`, and `graph` with the arcs of finite cost. Count those."""
+    for number in range(len(numbers)):
+        numbers[order[number]] = number
+    count = 0
+    for number in range(len(numbers)):
+        state = graph.states[number]
+        state.token, state.first = EMPTY, count
+        for emitting in (True, False):
+            state.silent = count
+            for arc in arcs[offsets[order[number]] : offsets[order[number] + 1]]:
+                if (arc.ilabel != 0) == emitting and arc.cost < np.inf:
+                    new, label, cost = graph.arcs[count], graph.labels[count], arc.cost
+                    if arc.olabel:
+                        cost += penalty
+                    new.dest, new.pdf = numbers[arc.dest], pdf_of[arc.ilabel]
+                    new.units = np.rint(min(max(cost, -LARGEST_COST), LARGEST_COST) * UNITS)
+                    label.tid, label.word, label.cost = arc.ilabel, arc.olabel, arc.cost
+                    count += 1
+    graph.states[-1].first = count
+    return count

@@ -65,8 +65,10 @@ def _spelled(kind: Any) -> str:
     return f"{owner.__module__}.{owner.__qualname__}{getattr(kind, 'fields', '')}{[_spelled(each) for each in kind]}"
 
 
-def new_dispatcher(function: Callable[..., Any], fastmath: tuple[str, ...], files: KernelCache) -> Any:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=set(fastmath) or False)(function)
+def new_dispatcher(function: Callable[..., Any], flags: tuple[str, ...], files: KernelCache) -> Any:
+    """`flags` are LLVM's for fast mathematics, and "bare"."""
+    fastmath = set(flags) - {"bare"} or False
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, _nrt="bare" not in flags)(function)
     dispatcher._cache = _NumbaCache(files)
     return dispatcher
 

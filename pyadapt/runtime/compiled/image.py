@@ -12,6 +12,7 @@ import importlib.util
 import mmap
 import pickle
 import platform
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -48,6 +49,7 @@ _ABSOLUTE_64 = 1
 
 VERSION = 1  # raise it when `linked` changes
 _UNPICKLE = "numba_unpickle"
+_PICKLE_START = re.compile(rb"\x80[\x04\x05]\x95")
 _PICKLE_PREFIX = ".const.pickledata."
 
 
@@ -112,6 +114,8 @@ def linked(code: bytes, entry: str, constants: dict[str, bytes]) -> Image | None
     used = relocations["symbol"]
     if (relocations["type"] != _ABSOLUTE_64).any() or (values[used] < 0).any() or not all(map(address_of, imports)):
         return None
+    if not pickles and _PICKLE_START.search(content):  # a numba that names them otherwise
+        return None
     environments = [(defined[name], each) for name, each in constants.items() if name in defined]
     places, addends = homes + relocations["offset"], values[used] + relocations["addend"]
     return Image(
@@ -144,7 +148,7 @@ def mapped(image: Image, function: Callable[..., Any]) -> Callable[..., Any] | N
     """None if this system does not let it run."""
     unpickle = ctypes.cast(_objects.callback, ctypes.c_void_p).value
     addresses = [unpickle if name == _UNPICKLE else address_of(name) for name in image.imports]
-    if not all(addresses) or (_UNPICKLE in image.imports and not image.pickles):
+    if not all(addresses):
         return None
     memory = mmap.mmap(-1, len(image.content), mmap.MAP_PRIVATE)
     memory.write(image.content)
