@@ -15,9 +15,11 @@ from pyadapt.kaldi.files import open_reader
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.model.fst import ARC, Fst
 from pyadapt.runtime import limits
-from pyadapt.runtime.arrays import offsets_of
+from pyadapt.runtime.arrays import Array, offsets_of
+from pyadapt.runtime.kernels import bare_kernel
 
 MAGIC = struct.pack("<i", 2125659606)
+_PIECE = 2**20
 _HEADER = struct.Struct("<iiQqqq")
 _VECTOR_STATE = np.dtype([("final", "<f4"), ("arcs", "<i8")])
 _CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("ieps", "<u4"), ("oeps", "<u4")])
@@ -83,18 +85,8 @@ def parse_fst(reader: Reader) -> Fst:
             f"is a {header.layout[:30]!a} FST of {header.arc_type[:30]!a} arcs",
             "use a vector or const FST of standard arcs",
         )
-    if header.layout == "const":
-        reader.take(-header.size % 16 * header.aligned)
-        states = np.frombuffer(reader.take(header.states * _CONST_STATE.itemsize), _CONST_STATE)
-        reader.take(-states.nbytes % 16 * header.aligned)
-        arcs = np.frombuffer(reader.take(header.arcs * ARC.itemsize), ARC)
-    else:
-        heads, bodies = [], []
-        for _ in range(header.states):
-            heads.append(reader.take(_VECTOR_STATE.itemsize))
-            bodies.append(reader.take(int.from_bytes(heads[-1][4:], "little", signed=True) * ARC.itemsize))
-        states, arcs = np.frombuffer(b"".join(heads), _VECTOR_STATE), np.frombuffer(b"".join(bodies), ARC)
-    fst = Fst(header.start, offsets_of(states["arcs"]), arcs.copy(), states["final"].astype(np.float32))
+    fst = _read_const(reader, header) if header.layout == "const" else _read_vector(reader, header)
+    arcs = fst.arcs
     if not 0 <= fst.start < fst.num_states:
         reader.fail("is empty, or has no start state", "make it again, from a grammar that allows some sentence")
     labels_and_states_valid = all((arcs[field] >= 0).all() for field in ("ilabel", "olabel", "dest"))
@@ -103,6 +95,52 @@ def parse_fst(reader: Reader) -> Fst:
     if not ((arcs["cost"] > -np.inf).all() and (fst.final_costs > -np.inf).all()):
         reader.fail("has weights that are not numbers")
     return fst
+
+
+def _read_const(reader: Reader, header: FstHeader) -> Fst:
+    reader.take(-header.size % 16 * header.aligned)
+    states = _read_records(reader, header.states, _CONST_STATE)
+    reader.take(-states.nbytes % 16 * header.aligned)
+    offsets, final_costs = offsets_of(states["arcs"]), states["final"].astype(np.float32)
+    del states
+    return Fst(header.start, offsets, _read_records(reader, header.arcs, ARC), final_costs)
+
+
+def _read_records(reader: Reader, count: int, record: np.dtype) -> Array:
+    """Piece by piece, so that a large graph is never in memory twice."""
+    size = limits.check_size(reader.where, "bytes in one object", count * record.itemsize, limits.OBJECT_BYTES)
+    content = bytearray()
+    while len(content) < size:
+        content += reader.take(min(size - len(content), _PIECE))
+    return np.frombuffer(content, record)
+
+
+def _read_vector(reader: Reader, header: FstHeader) -> Fst:
+    """Its header need not count the arcs, so this reads to the end of the file."""
+    content = bytearray()
+    while size := len(reader.peek(_PIECE)):
+        content += reader.take(size)
+    cells = np.frombuffer(content, "<i4", len(content) // 4)
+    if 3 * header.states <= len(cells):
+        offsets, final_costs = np.zeros(header.states + 1, np.int64), np.empty(header.states, np.float32)
+        if _gather_arcs(cells, offsets, final_costs.view(np.int32)):
+            return Fst(header.start, offsets, cells[: 4 * offsets[-1]].view(ARC), final_costs)
+    reader.fail("is cut short, or has a damaged count of arcs", "make the file again")
+
+
+@bare_kernel
+def _gather_arcs(cells: Array, offsets: Array, finals: Array) -> bool:
+    """Move the arcs to the front, taking out the three cells that begin each state. False if they overrun."""
+    at = 0
+    for state in range(len(finals)):
+        if at + 3 > len(cells) or cells[at + 2] or not 0 <= 4 * np.int64(cells[at + 1]) <= len(cells) - at - 3:
+            return False
+        finals[state], offsets[state + 1] = cells[at], offsets[state] + cells[at + 1]
+        at += 3
+        for to in range(4 * offsets[state], 4 * offsets[state + 1]):
+            cells[to] = cells[at]
+            at += 1
+    return True
 
 
 def write_fst(path: Path, fst: Fst, layout: str = "vector") -> None:
@@ -120,8 +158,7 @@ def _write(file: IO[bytes], fst: Fst, layout: str) -> None:
     counts = np.diff(fst.offsets)
     properties = 0
     for field, sorted_bit in (("ilabel", _ILABEL_SORTED), ("olabel", _OLABEL_SORTED)):
-        descends = (np.diff(fst.arcs[field]) < 0) & (np.diff(fst.sources) == 0)
-        properties |= sorted_bit << 1 if descends.any() else sorted_bit  # the next bit says "not sorted"
+        properties |= sorted_bit if fst.is_sorted(field) else sorted_bit << 1  # the next bit says "not sorted"
     states = np.zeros(fst.num_states, _CONST_STATE if layout == "const" else _VECTOR_STATE)
     states["final"], states["arcs"] = fst.final_costs, counts
     file.write(encode_header(layout, "standard", fst.start, fst.num_states, len(fst.arcs), properties))

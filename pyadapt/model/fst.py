@@ -28,9 +28,23 @@ class Fst:
     @classmethod
     def from_arcs(cls, start: int, sources: Array, arcs: Array, final_costs: Array, sort_by: str = "ilabel") -> "Fst":
         """Arcs come in any order, and are sorted by source and then by the field `sort_by`."""
-        order = np.lexsort((arcs[sort_by], sources))
+        order = np.argsort(np.asarray(sources, np.int64) << 32 | arcs[sort_by], kind="stable")
         offsets = offsets_of(np.bincount(sources, minlength=len(final_costs)))
-        return cls(start, offsets, arcs[order], final_costs.astype(np.float32))
+        return cls(start, offsets, arcs.take(order), final_costs.astype(np.float32))
+
+    def is_sorted(self, field: str) -> bool:
+        """Whether each state's arcs are in the order of `field`."""
+        descents = np.flatnonzero(self.arcs[field][1:] < self.arcs[field][:-1]) + 1
+        begins_state = np.zeros(len(self.arcs) + 1, bool)
+        begins_state[self.offsets] = True
+        return bool(begins_state[descents].all())
+
+    def sorted(self, field: str) -> "Fst":
+        return (
+            self
+            if self.is_sorted(field)
+            else Fst.from_arcs(self.start, self.sources, self.arcs, self.final_costs, field)
+        )
 
 
 class FstBuilder:

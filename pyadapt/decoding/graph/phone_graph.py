@@ -82,14 +82,14 @@ class LexiconWalker:
     """Follows the arcs of `L.fst` that spell a transcript, without composing transducers."""
 
     def __init__(self, lexicon: Fst) -> None:
-        self._fst = Fst.from_arcs(lexicon.start, lexicon.sources, lexicon.arcs, lexicon.final_costs, "olabel")
+        self._fst = lexicon.sorted("olabel")
         self._words = np.ascontiguousarray(self._fst.arcs["olabel"])
         self._arcs = lru_cache(maxsize=2**16)(self._find_arcs)
 
     def _find_arcs(self, state: int, word: int) -> list[tuple[int, tuple[tuple[int, float], ...]]]:
         """The arcs that write `word`, grouped by phone, so that a word's last phone is one node whatever follows."""
         begin, end = self._fst.offsets[state : state + 2]
-        first, last = begin + np.searchsorted(self._words[begin:end], (word, word + 1))
+        first, last = begin + np.searchsorted(self._words[begin:end], np.array((word, word + 1), np.int32))
         exits: dict[int, list[tuple[int, float]]] = {}
         for phone, _, cost, dest in self._fst.arcs[first:last].tolist():
             if cost < math.inf:
