@@ -9,8 +9,6 @@ from benchmarks.recipe import ACOUSTIC_SCALE, KALDI, OURS, Cost, Recipe
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.runtime.text import write_lines
 
-_PRUNING = f"--acoustic-scale={ACOUSTIC_SCALE} --max-active=7000 --allow-partial=true"
-
 
 @dataclass(frozen=True)
 class Race:
@@ -18,32 +16,37 @@ class Race:
     model: str  # a directory, with graph/ in it
     data: str
     features: str  # the line of Kaldi's programs that writes them
+    acoustic_scale: float = ACOUSTIC_SCALE
+
+    @property
+    def pruning(self) -> str:
+        return f"--acoustic-scale={self.acoustic_scale} --max-active=7000 --allow-partial=true"
 
     @property
     def graph(self) -> str:
         return f"{self.model}/graph"
 
     def ours(self, step: str, options: str, name: str, jobs: int = 1, cores: int = 1) -> Cost:
-        common = f"--nj {jobs} --acwt {ACOUSTIC_SCALE} --skip-scoring true"
+        common = f"--nj {jobs} --acwt {self.acoustic_scale} --skip-scoring true"
         return self.recipe.run(OURS, f"{step} {common} {options} {self.graph} {self.data} {self.model}/{name}", cores)
 
     def kaldis(self, program: str, output: str) -> str:
         return f"{program} {self.model}/final.mdl {self.graph}/HCLG.fst ark:- {output}"
 
     def best_path(self, beam: float = 16) -> None:
-        search = self.kaldis(f"gmm-decode-faster {_PRUNING} --beam={beam}", "ark,t:words")
+        search = self.kaldis(f"gmm-decode-faster {self.pruning} --beam={beam}", "ark,t:words")
         self._run("best path", "decode", f"--beam {beam} --lattices false", f"{self.features} | {search}")
 
     def lattices(self) -> None:
-        search = self.kaldis(f"gmm-latgen-faster {_PRUNING} --beam=13 --lattice-beam=6", "ark:-")
+        search = self.kaldis(f"gmm-latgen-faster {self.pruning} --beam=13 --lattice-beam=6", "ark:-")
         self._run("lattices", "decode", "--beam 13 --lattice-beam 6", f"{self.features} | {search} | gzip >lat.1.gz")
 
     def two_passes(self, prior: str, basis: str, silence_phones: str) -> None:
         model = f"{self.model}/final.mdl"
-        first = self.kaldis(f"gmm-latgen-faster {_PRUNING} --max-active=2000 --beam=10 --lattice-beam=6", "ark:-")
-        second = self.kaldis(f"gmm-decode-faster {_PRUNING} --beam=16", "ark,t:words")
+        first = self.kaldis(f"gmm-latgen-faster {self.pruning} --max-active=2000 --beam=10 --lattice-beam=6", "ark:-")
+        second = self.kaldis(f"gmm-decode-faster {self.pruning} --beam=16", "ark,t:words")
         kaldis = (
-            f"{self.features} | {first} | lattice-to-post --acoustic-scale={ACOUSTIC_SCALE} ark:- ark:- | "
+            f"{self.features} | {first} | lattice-to-post --acoustic-scale={self.acoustic_scale} ark:- ark:- | "
             f"weight-silence-post 0.01 $(cat {silence_phones}) {model} ark:- ark:- | "
             f"gmm-est-basis-fmllr --fmllr-min-count=22 {model} {basis} 'ark:{self.features} |' ark,s,cs:- ark:trans; "
             f"{self.features} | transform-feats ark:trans ark:- ark:- | {second}"
@@ -60,7 +63,7 @@ class Race:
             costs[KALDI] = recipe.shell(kaldis, 1)
             if job == "lattices":
                 # The words that gmm-latgen-faster prints break ties between homophones unlike Kaldi's scoring.
-                errors[KALDI] = self._wer(recipe.best_paths(".", self.graph))
+                errors[KALDI] = self._wer(recipe.best_paths(".", self.graph, self.acoustic_scale))
                 for side, folder in ((OURS, f"{self.model}/{name}"), (KALDI, ".")):
                     errors[side] += f", oracle {self._oracle_wer(f'{folder}/lat.1.gz'):.2f}"
             else:

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import table
-from benchmarks.decoding import Race
 from benchmarks.recipe import OURS, Recipe
 from pyadapt.decoding.alignment.viterbi import equal_alignment
 from pyadapt.decoding.graph.training import TrainingGraphCompiler
@@ -70,10 +69,6 @@ def large_system(recipe: Recipe) -> None:
         cost, words = recipe.run(OURS, line), line.split()
         name = " ".join(words[:3] if words[1] == "--method" else words[:1])
         table.row(f"`{name}`", f"{cost.cpu_seconds:.1f}", f"{cost.megabytes:.0f}")
-    table.race_heading(f"Decoding {SPEAKERS['test'] * UTTERANCES_EACH} utterances with it on one core")
-    race = Race(recipe, "big/model", "big/test", "copy-feats scp:big/test/feats.scp ark:-")
-    race.best_path(beam=13)
-    race.lattices()
 
 
 def _write_dictionary(folder: Path, random: np.random.Generator) -> None:

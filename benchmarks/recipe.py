@@ -53,8 +53,9 @@ class Recipe:
             settings += [
                 f"export KALDI_ROOT={shlex.quote(str(kaldi_root.resolve()))}",
                 "export PATH=$PWD/utils:$KALDI_ROOT/tools/openfst/bin:$PATH",
-                '. "$KALDI_ROOT/tools/config/common_path.sh"',
             ]
+            if shutil.which("gmm-latgen-faster") is None:
+                settings.append('. "$KALDI_ROOT/tools/config/common_path.sh"')
         write_lines(self.root / "path.sh", settings)
 
     def _copy_reference(self) -> None:
@@ -99,9 +100,9 @@ class Recipe:
         names = {str(number): word for word, number in read_symbols(self.root / graph / "words.txt").items()}
         return {utt: [names[n] for n in numbers.split()] for utt, numbers in read_table(self.root / "words").items()}
 
-    def best_paths(self, decode_dir: str, graph: str) -> dict[str, list[str]]:
+    def best_paths(self, decode_dir: str, graph: str, acoustic_scale: float = ACOUSTIC_SCALE) -> dict[str, list[str]]:
         """Of either side's lattices, by Kaldi's program."""
-        search = f"lattice-best-path --acoustic-scale={ACOUSTIC_SCALE} ark:- ark,t:words"
+        search = f"lattice-best-path --acoustic-scale={acoustic_scale} ark:- ark,t:words"
         return self.kaldi_words(f"gunzip -c {decode_dir}/lat.*.gz | {search}", graph)
 
     def hypotheses(self, decode_dir: str) -> dict[str, list[str]]:
