@@ -1,6 +1,9 @@
 """One job of `make_mfcc`: from recordings to an archive of features."""
 
 import dataclasses
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,7 +14,7 @@ import numpy as np
 from pyadapt.data.audio import Audio, decoded, open_source
 from pyadapt.data.mfcc import MfccConfig, compute_mfcc, waveform
 from pyadapt.data.speech import (
-    Speech,
+    ModelAudio,
     decode_if_short,
     digital_silence,
     find_long_speech,
@@ -24,7 +27,7 @@ from pyadapt.kaldi.stream import Writer
 from pyadapt.kaldi.tables import archive_writer
 from pyadapt.runtime import limits
 from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.console import tick
+from pyadapt.runtime.console import log, tick
 from pyadapt.runtime.errors import PyadaptError
 
 # What may mislead a model: left as Kaldi leaves it, or put right by `find_speech`.
@@ -49,6 +52,7 @@ class Extracted:
     offsets: dict[str, int] = field(default_factory=dict)
     unreadable: dict[str, str] = field(default_factory=dict)  # the cause, by utterance
     remarks: list[tuple[Remark, str]] = field(default_factory=list)  # each with its utterance
+    warnings: list[str] = field(default_factory=list)  # of the decoders, which would otherwise stay in the job's log
 
 
 def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding_speech: bool = False) -> Extracted:
@@ -56,7 +60,8 @@ def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding
     with archive_writer(job.archive, partial(Writer.array, compress=compress)) as add:
         for recording in job.recordings:
             try:
-                audio, whole = _read(recording, config, finding_speech)
+                with _noting_warnings(done.warnings):
+                    audio, whole = _read(recording, config, finding_speech)
             except PyadaptError as error:
                 done.unreadable.update(dict.fromkeys(recording.segments, str(error)))
                 continue
@@ -82,7 +87,21 @@ def extract_mfcc(job: ExtractionJob, config: MfccConfig, compress: bool, finding
     return done
 
 
-def _read(recording: Recording, config: MfccConfig, finding_speech: bool) -> tuple[Audio, Speech | None]:
+@contextmanager
+def _noting_warnings(warnings: list[str]) -> Iterator[None]:
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            warnings.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield
+    finally:
+        log.removeFilter(note)
+
+
+def _read(recording: Recording, config: MfccConfig, finding_speech: bool) -> tuple[Audio, ModelAudio | None]:
     """A long recording's speech is found as it is read. In a short one, each utterance may have its own channel."""
     encoded = open_source(recording.source)
     if not finding_speech or any(segment.channel is not None for segment in recording.segments.values()):
@@ -110,7 +129,7 @@ def _found(audio: Audio, config: MfccConfig) -> tuple[Array, dict[Remark, bool]]
     return speech.samples, _remarks(speech, config)
 
 
-def _remarks(speech: Speech, config: MfccConfig) -> dict[Remark, bool]:
+def _remarks(speech: ModelAudio, config: MfccConfig) -> dict[Remark, bool]:
     return {
         "channel found": config.channel < 0 and speech.channels != (0,),
         "zeros filled": bool(speech.filled) and not speech.is_silent,

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -13,7 +14,7 @@ from pyadapt.data.vocabulary import is_tag
 from pyadapt.kaldi.dict_dir import Pronunciation, check_spaces
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.text import read_lines, split_fields
+from pyadapt.runtime.text import parse_float, read_lines, split_fields
 
 LexiconFormat = Literal["auto", "plain"]
 
@@ -21,7 +22,7 @@ _WORD_HEADING = re.compile(r"(head ?)?words?|orthography|spelling|graphemes?|lem
 _PHONES_HEADING = re.compile(r"pron\w*|phon\w*|transcriptions?|ipa|(x-?)?sampa|arpabet", re.IGNORECASE)
 _COMMENT = re.compile(r"[;#%]|//")
 _VARIANT = re.compile(r"(?<=.)(?: ?\([0-9]+\)|~(?:n|v|adj|pres|past|v_pres|v_past))$")
-_DECIMAL = re.compile(r"[0-9]*[.,][0-9]+(?:[eE]-?[0-9]+)?|[0-9]+[eE]-[0-9]+")
+_DECIMAL = re.compile(r"\d*[.,．]\d+(?:[eE][-+]?\d+)?|\d+[eE][-+]\d+")
 _BOUNDARIES = (".", "-", "|", "‿", "ˈ", "ˌ", "·")  # of syllables and words
 _IPA_LETTER = re.compile("[\u0250-\u02af]")
 _HEADING_LINES = 5  # a title may stand above the headings
@@ -39,12 +40,12 @@ class _Row:
 def parse_lexicon(path: Path, form: LexiconFormat = "auto") -> list[Pronunciation]:
     """'plain' takes the first field for the word and every other for a phone, but for CMUdict's `(2)` and comments."""
     lines = [(f"{path}:{number}", line.partition(" # ")[0].partition("\t# ")[0]) for number, line in read_lines(path)]
-    lines = [(where, line) for where, line in lines if not line.startswith(";;;")]
+    lines = [(where, line) for where, line in lines if not line.startswith((";;;", "```"))]
     guesses: list[str] = []
     if form == "plain":
         rows = [_Row(where, split_fields(line)[0], split_fields(line)[1:]) for where, line in lines]
     else:
-        rows = _rows(_without_comments(lines), guesses)
+        rows = _rows(_without_title(_without_comments(lines), guesses), guesses)
         for step in (_drop_output_symbols, _take_numbers, _unwrap, _drop_boundaries):
             step(rows, guesses)
     entries: dict[tuple[str, tuple[str, ...]], _Row] = {}
@@ -75,6 +76,20 @@ def _without_comments(lines: list[tuple[str, str]]) -> list[tuple[str, str]]:
         return (bool(known) and all(known)) or (len(line.split()[0]) > 2 and sum(known) > len(known) / 2)
 
     return [(where, line) for where, line in lines if where not in doubtful or is_entry(line)]
+
+
+def _without_title(lines: list[tuple[str, str]], guesses: list[str]) -> list[tuple[str, str]]:
+    """A first line of several words, which shares neither the other lines' delimiter nor any of their phones."""
+    if len(lines) < 4 or len(title := lines[0][1].rstrip(",;").split()) < 2:
+        return lines
+    sample = [line for _, line in lines[1:1000]]
+    if not any(sign not in lines[0][1].rstrip(",;") and all(sign in line for line in sample) for sign in "\t,;"):
+        return lines
+    fields = {field for _, line in lines[1:] for field in re.split(r'[\s,;"]+', line)}
+    if not fields.isdisjoint(title[1:]) or max(map(len, title[1:])) < 4:
+        return lines
+    guesses.append("the first line is taken for a title")
+    return lines[1:]
 
 
 def _rows(lines: list[tuple[str, str]], guesses: list[str]) -> list[_Row]:
@@ -155,8 +170,14 @@ def _phones_in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> 
         split.append((where, _VARIANT.sub("", word) if word[-1] == ")" else word, lead, cells[len(lead) :]))
     in_one_cell = sum(any(" " in cell for cell in rest) for *_, rest in split) > len(split) / 2
     alone = [rest[0] for *_, rest in split if len(rest) == 1]
-    has_columns = len(alone) < len(split) / 10
-    surest = [next((cell for cell in rest if " " in cell), "") for *_, rest in split] if has_columns else alone
+    has_columns = any(
+        count > 0.9 * len(split) for size, count in Counter(len(row[3]) for row in split).items() if size > 1
+    )
+    surest = (
+        [next((cell for cell in rest if " " in cell), "") for *_, rest in split]
+        if len(alone) < len(split) / 20
+        else alone
+    )
     phones = {phone for cell in surest for phone in cell.split(" ")}
     rows, phrases, notes = [], [], []
     for where, word, lead, rest in split:
@@ -182,6 +203,10 @@ def _phones_in_cells(table: list[tuple[str, list[str]]], guesses: list[str]) -> 
 
 def _is_number(text: str) -> bool:
     return (text.isascii() and text.isdigit()) or _DECIMAL.fullmatch(text) is not None
+
+
+def _plain_number(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).replace(",", ".")
 
 
 def _drop_output_symbols(rows: list[_Row], guesses: list[str]) -> None:
@@ -215,7 +240,10 @@ def _take_numbers(rows: list[_Row], guesses: list[str]) -> None:
             count = 1 + sum(bool(_DECIMAL.fullmatch(each)) for each in row.phones[1:count])
         else:
             continue
-        row.numbers, row.phones = [float(each.replace(",", ".")) for each in row.phones[:count]], row.phones[count:]
+        row.numbers, row.phones = (
+            [parse_float(_plain_number(each), row.where) for each in row.phones[:count]],
+            row.phones[count:],
+        )
     guesses.append("the numbers before the phones are probabilities")
 
 

@@ -18,14 +18,16 @@ Entry = tuple[str, tuple[str, ...]]  # a word and its phones
 OOV_WORD, SILENCE, SPOKEN_NOISE = "<UNK>", "SIL", "SPN"
 NONSPEECH_PHONES = frozenset({SILENCE, SPOKEN_NOISE, "NSN", "sil", "spn", "nsn"})
 
-_NUMBER_OR_MARKUP = re.compile(r"[-+]?[0-9.,]*[0-9]|[\[(<{/\"].+[\])>}/\"]|[\[(/].*\w.*|.*\w.*[\])/,;]|[\[\](),;/#*=]+")
+_NUMBER_OR_MARKUP = re.compile(
+    r"[-+]?[0-9.,]*[0-9]|[\[(<{/\"].+[\])>}/\"]|[\[(/].*\w.*|.*\w.*[\])/]|.*\w[,;].*|[\[\](),;/#*=]+"
+)
 
 
 def read_lexicon(path: Path, form: LexiconFormat = "auto") -> list[Pronunciation]:
     """A lexicon file in any common dialect, or a dictionary directory's. Phones that look like mistakes are named."""
     if path.is_dir():
         return read_dictionary(path).lexicon
-    lexicon = _with_one_form_of_each_phone(parse_lexicon(path, form))
+    lexicon = _with_one_form_of_each(parse_lexicon(path, form))
     counts = Counter(phone for entry in lexicon for phone in entry.phones if phone not in NONSPEECH_PHONES)
     odd = [phone for phone in counts if _NUMBER_OR_MARKUP.fullmatch(phone)]
     once = [phone for phone, count in counts.items() if count == 1 and phone not in odd]
@@ -37,14 +39,19 @@ def read_lexicon(path: Path, form: LexiconFormat = "auto") -> list[Pronunciation
     return lexicon
 
 
-def _with_one_form_of_each_phone(lexicon: list[Pronunciation]) -> list[Pronunciation]:
-    """Composed or not, as the lexicon first has it: a model that was trained on the lexicon knows that form."""
+def _with_one_form_of_each(lexicon: list[Pronunciation]) -> list[Pronunciation]:
+    """Of each word and phone: composed or not, as the lexicon first has it, since a model may know that form."""
     first: dict[str, str] = {}
-    phones = dict.fromkeys(phone for entry in lexicon for phone in entry.phones)
-    form = {phone: first.setdefault(unicodedata.normalize("NFC", phone), phone) for phone in phones}
-    if len(first) == len(phones):
+    names = dict.fromkeys(name for entry in lexicon for name in (entry.word, *entry.phones) if not name.isascii())
+    form = {name: first.setdefault(unicodedata.normalize("NFC", name), name) for name in names}
+    if len(first) == len(names):
         return lexicon
-    return [replace(entry, phones=tuple(form[phone] for phone in entry.phones)) for entry in lexicon]
+    return [
+        replace(
+            entry, word=form.get(entry.word, entry.word), phones=tuple(form.get(each, each) for each in entry.phones)
+        )
+        for entry in lexicon
+    ]
 
 
 def spell(word: str) -> tuple[str, ...]:

@@ -30,7 +30,7 @@ _LONG_BYTES = 2**27  # decoded: 35 minutes of mono at 16 kHz, or 6 of stereo at 
 
 
 @dataclass(frozen=True)
-class Speech:
+class ModelAudio:
     name: str
     samples: Array  # (samples,) float32 on the 16-bit scale; a sound is at the same time as in the original
     rate: int
@@ -75,7 +75,10 @@ class Speech:
         return spans[lasting] if lasting.any() else spans[:1]
 
 
-def load_speech(sound: Sound | Audio, config: MfccConfig) -> Speech:
+Speech = ModelAudio
+
+
+def load_speech(sound: Sound | Audio, config: MfccConfig) -> ModelAudio:
     """`find_speech` on anything that a caller may pass, with a line for what was guessed."""
     opened = open_sound(sound, round(config.sample_frequency))
     audio = opened if isinstance(opened, Audio) else decode_if_short(opened)
@@ -99,7 +102,7 @@ def lacks_frequencies(rate: int, config: MfccConfig) -> bool:
     return rate / 2 < 0.9 * config.highest_frequency
 
 
-def find_speech(audio: Audio, config: MfccConfig) -> Speech:
+def find_speech(audio: Audio, config: MfccConfig) -> ModelAudio:
     check_channel(audio, config)
     rate = round(config.sample_frequency)
     limits.check_size(audio.name, "bytes of resampled audio", int(4 * audio.seconds * rate), limits.OBJECT_BYTES)
@@ -110,7 +113,7 @@ def find_speech(audio: Audio, config: MfccConfig) -> Speech:
     end = runs[-1][0] if runs and runs[-1][1] == len(samples) else len(samples)
     if runs and start < end:
         samples = _with_background(samples, runs, audio.rate)
-    return Speech(
+    return ModelAudio(
         audio.name,
         resample(samples, audio.rate, rate),
         rate,
@@ -132,7 +135,7 @@ def decode_if_short(encoded: Encoded) -> Audio | None:
     return gather(encoded.name, blocks)
 
 
-def find_long_speech(encoded: Encoded, config: MfccConfig) -> Speech:
+def find_long_speech(encoded: Encoded, config: MfccConfig) -> ModelAudio:
     """`find_speech` that holds only its result: one pass over the file finds the channel, and another resamples it."""
     first, original_rate = next(encoded.blocks())
     check_channel(Audio(encoded.name, first, original_rate), config)

@@ -13,8 +13,9 @@ from pyadapt.runtime.text import read_lines
 
 __all__ = ["Transcript", "Vocabulary", "parse_transcript", "read_transcript", "spoken_text"]
 
-_NUMBER = r"[0-9]+(?:[.,][0-9]+)?"
-_SPAN = re.compile(rf"({_NUMBER})\s+({_NUMBER})(?:\s+(.*))?")
+_NUMBER = r"[0-9]+(?:[.,][0-9]+)?(?:[eE][-+][0-9]+)?"
+_SPAN = re.compile(rf'"?({_NUMBER})"?(?:\s+|;|,(?=\S*\.))"?({_NUMBER})"?(?:[\s;,]+(.*))?')
+_WHOLE = re.compile(r"[0-9]+|[1-9][0-9]*,000")
 _CLOCK = r"(?:[0-9]{1,2}:)?[0-9]{1,3}:[0-5][0-9](?:[.,][0-9]+)?"
 _CUE = re.compile(rf"[\[(]?(?:{_CLOCK}|{_NUMBER}s?)\s*--?>\s*(?:{_CLOCK}|{_NUMBER}s?)[\])]?")
 _BRACKETED_TIME = re.compile(rf"[\[(<]\s*{_CLOCK}(?:\s*[-–]\s*{_CLOCK})?\s*[\])>]|\[[0-9]+\.[0-9]+\]")
@@ -41,7 +42,7 @@ def parse_transcript(path: Path, verbatim: bool = False) -> Transcript:
         raise PyadaptError(
             f"{path}: holds formatting, and not just words; save it as plain text, or correct its suffix"
         )
-    lines = [visible(line).strip() for line in lines]
+    lines = [visible(line).strip() for line in lines if not line.startswith("```")]
     untimed = _without_id(_without_clock_times(_without_spans(_without_cues(lines))), path.name.partition(".")[0])
     return Transcript(spoken_text(" ".join(untimed)), untimed != lines)
 
@@ -75,11 +76,16 @@ def _without_spans(lines: list[str]) -> list[str]:
         return _without_pauses([line.split(maxsplit=2)[-1] for line in lines[lines.index("#") + 1 :]])
     rows = [line for line in lines if not line.startswith("\\")]  # Audacity's frequency ranges
     spans = [match for line in rows if (match := _SPAN.fullmatch(line))]
-    if not spans or len(spans) < len(rows) or not any(span[3] for span in spans):
+    headings = len(rows) - len(spans)
+    if not any(span[3] for span in spans) or headings > min(len(spans), 3) * (len(spans) > 1):
+        return lines
+    if not all(map(_SPAN.fullmatch, rows[headings:])):
         return lines
     times = [(float(span[1].replace(",", ".")), float(span[2].replace(",", "."))) for span in spans]
     ordered = all(start <= end for start, end in times) and all(one[0] <= other[0] for one, other in pairwise(times))
-    are_seconds = any(not (span[1] + span[2]).isdigit() for span in spans) or all("\t" in line for line in rows)
+    are_seconds = not all(_WHOLE.fullmatch(time) for span in spans for time in span.group(1, 2)) or all(
+        "\t" in span[0] for span in spans
+    )
     are_samples = times[-1][1] - times[0][0] >= _LEAST_SAMPLES
     if not (ordered and (are_seconds or are_samples)):
         return lines

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -30,6 +30,10 @@ _FEW_WORDS = 5
 def mostly_unknown(unknown: int, total: int) -> bool:
     """Whether a lexicon is the wrong one for the transcripts. A few words are too few to tell."""
     return unknown > total / 2 and unknown >= _FEW_WORDS
+
+
+def _folded(word: str) -> str:
+    return unicodedata.normalize("NFC", word.casefold())
 
 
 class Root(NamedTuple):
@@ -137,6 +141,20 @@ class LangDir:
             self._report_unknown(unknown, sum(map(len, transcripts.values())))
             known.update(dict.fromkeys(unknown, self.oov))
         return {key: np.array([known[word] for word in words], np.int32) for key, words in transcripts.items()}
+
+    def report_other_case(self, words: Iterable[str], source: Path) -> None:
+        """For references, whose words need not be known, but should not be wrong for their letter case alone."""
+        unknown = Counter(word for word in words if word not in self.words)
+        folded = {_folded(word) for word in self.spoken_words} if unknown else set()
+        if alike := [word for word, _ in unknown.most_common() if _folded(word) in folded]:
+            log.warning(
+                "%s: %d words count as errors, though they differ from those of %s only in letter case or the form of "
+                "accents: %s; import_data.sh --lexicon respells them",
+                source,
+                sum(unknown[word] for word in alike),
+                self.path / "words.txt",
+                some(alike),
+            )
 
     def check_phones(self, other_dir: Path) -> None:
         """Refuse a directory made with another phone set. One that keeps no `phones.txt` passes, as in Kaldi."""

@@ -95,6 +95,8 @@ def _check_enough_is_readable(unreadable: dict[str, str], read: int, options: Op
 
 
 def _report(results: list[Extracted], unreadable: dict[str, str], config: MfccConfig, options: Options) -> None:
+    if warnings := list(dict.fromkeys(warning for done in results for warning in done.warnings)):
+        log.warning("%s", some(warnings, 3))
     for cause, utterances in invert(unreadable).items():
         log.warning("skipped %s: %s", some(utterances), cause)
     if unreadable:

@@ -33,7 +33,9 @@ def run(options: Options) -> None:
         raise PyadaptError(f"{text.path}: has no words; give a data directory with transcripts")
     if options.arpa.is_dir():
         raise PyadaptError(f"{options.arpa}: is a directory, where a file is to be written; name a file in it")
-    encoded = lang.encode({key: split_fields(line) for key, line in text.items()})
+    encoded = lang.encode(
+        {key: [word for word in split_fields(line) if word not in ("<s>", "</s>")] for key, line in text.items()}
+    )
     sentences = ([lang.word_names[word] for word in words.tolist()] for words in encoded.values())
     ngrams = estimate_ngrams(sentences, lang.spoken_words, options.order)
     with atomic_file(options.arpa) as temporary:

@@ -15,6 +15,7 @@ FORMS = {
     "HTK": "0 900000 sil\n900000 2000000 go -71.5\n2000000 3000000 on\n3000000 4000000 to\n4000000 5000000 7",
     "Audacity": "0,5\t1,25\tgo on\n\\\t100.0\t900.0\n2\t3\tto 7\n3\t3",
     "Festival": "separator ;\nnfields 1\n#\n0.2 125 pau\n0.5 125 go on\n0.9 125 to 7",
+    "a table": 'start,end,text\n0.5,1.25,go on\n"2.0","3.0e+00",to 7',
     "Sphinx": "<s> go on to 7 </s> (take_01)",
     "joined markers": "<S>go on to 7</S>",
     "Kaldi": "take_01 go on to 7",
@@ -40,7 +41,18 @@ def test_times_ids_and_markers_are_never_words(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "text", ["1 2 3 4", "0 7 is odd", "1990 2000 were years", "1 2 3\n4 5 6", "10:30 suits me", "7", "go (quickly)"]
+    "text",
+    [
+        "1 2 3 4",
+        "0 7 is odd",
+        "1990 2000 were years",
+        "1 2 3\n4 5 6",
+        "the score was\n1.5 2.5 at last",
+        "5,000 10,000 or more",
+        "10:30 suits me",
+        "7",
+        "go (quickly)",
+    ],
 )
 def test_spoken_numbers_stay(tmp_path, text):
     found = parse(tmp_path, text)

@@ -48,7 +48,10 @@ WORDS = [("go", 1, 1.5), ("on", 1.5, 2)]
         {"txt/ann/one.txt": "go on"},
         {"ann/ann-1.trans.txt": "one go on\nlost not here"},
         {"metadata.csv": "one|go 0n|go on"},
-        {"list.csv": 'wav_filename,size,transcript\nann/one.wav,9,"go on"', "genders.csv": "file,gender\none,f"},
+        {
+            "list.csv": 'My list,,\nwav_filename,size,transcript\nann/one.wav,9,"go on"',
+            "genders.csv": "file,gender\none,f",
+        },
         {"etc/txt.done.data": '( one "go on" )'},
         {"ann/one.txt": "go on", "shortcuts.json": '{"play": "F5"}', "cuts.json": "[1, 2]"},
     ],

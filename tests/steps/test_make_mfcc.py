@@ -152,6 +152,12 @@ def test_one_bad_file_in_twenty_is_skipped_as_in_kaldi_and_two_are_an_error():
     assert "warning" not in step("validate-data-dir", "--no-text", data)
 
 
+def test_a_file_that_is_cut_short_is_named_outside_the_jobs_log():
+    data = make_data({"a": SOUND})
+    Path("a (1).wav").write_bytes(Path("a (1).wav").read_bytes()[:16044])
+    assert "warning: a (1).wav: holds 50%" in extract(data)[1]
+
+
 def test_short_audio_is_skipped_and_counted_and_silence_is_finite():
     data = make_data({"short": SOUND[:100], "empty": SOUND[:0], "silent": 0 * SOUND})
     assert "skipped 2 utterances shorter than one frame" in step("make-mfcc", "--nj", 1, data)

@@ -115,3 +115,16 @@ def test_a_short_row_of_a_matrix_is_named():
     Path("a.ark").write_text("u [\n1 2 3\n1 2\n1 2 3 ]\n")
     Path("data/feats.scp").write_text("ann-it's_0 a.ark:2\n")
     assert "row 2 has 2 values, not 3" in failing_step("compute-cmvn-stats", "data")
+
+
+def test_references_in_another_case_are_named(reference, caplog):
+    LangDir(reference / "data/lang").report_other_case(["GO", "go", "go", "unknown"], Path("text"))
+    assert "text: 2 words count as errors" in caplog.text and "accents: go;" in caplog.text
+
+
+def test_sentence_markers_do_not_reach_a_language_model(reference):
+    Path("data").mkdir()
+    for name, text in (("marked", "u <s> GO </s>"), ("plain", "u GO")):
+        Path("data/text").write_text(text)
+        step("train-lm", "data", reference / "data/lang", name)
+    assert Path("marked").read_text() == Path("plain").read_text()
