@@ -1,13 +1,12 @@
 """Kaldi's AN4 recipe from audio, its lines run in turn by Kaldi and by us. About ten minutes of CPU time in all."""
 
-import gzip
-import shutil
 from itertools import cycle
 
 import numpy as np
 import pytest
 
-from benchmarks.recipe import ACOUSTIC_SCALE, KALDI, OURS, Recipe, training_lines
+from benchmarks.drop_in import prepared
+from benchmarks.recipe import ACOUSTIC_SCALE, KALDI, OURS, training_lines
 
 KALDIS_WER = {"mono": 14.10, "tri1": 11.64, "tri2": 9.57, "tri3": 5.30}
 SEARCH = f"--nj 3 --acwt {ACOUSTIC_SCALE} --beam 20 --lattice-beam 4 --skip-scoring true"
@@ -31,12 +30,7 @@ def lines():
 
 @pytest.fixture(scope="module", params=[(KALDI, OURS), (OURS, KALDI)], ids=["Kaldi first", "pyadapt first"])
 def recipe(request, kaldi_root, shared, tmp_path_factory):
-    recipe = Recipe(tmp_path_factory.mktemp("drop_in"), shared, kaldi_root)
-    data, given = recipe.root / "data", recipe.root / "reference/data"
-    shutil.copytree(given / "local/dict", data / "dict")
-    for part in ("train", "test"):
-        shutil.copytree(given / part, data / part, ignore=shutil.ignore_patterns("feats.scp", "cmvn.scp", "utt2dur"))
-    (recipe.root / "lm.gz").write_bytes(gzip.compress((shared / "corpora/an4/etc/an4.lm").read_bytes()))
+    recipe = prepared(tmp_path_factory.mktemp("drop_in"), shared, kaldi_root)
     for side, line in zip(cycle(request.param), lines()):
         recipe.run(side, line)
     return recipe

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyadapt.kaldi.files import read_object, write_object
+from pyadapt.kaldi.files import open_reader, read_object, write_object
 from pyadapt.kaldi.stream import Reader, Writer
 from pyadapt.kaldi.topology_file import read_topology, write_topology
 from pyadapt.model.acoustic import AcousticModel
@@ -17,6 +17,14 @@ from pyadapt.runtime.arrays import offsets_of
 
 def read_model_file(path: Path) -> AcousticModel:
     return read_object(path, read_model)
+
+
+def read_transitions_file(path: Path) -> Transitions:
+    """The head of any of Kaldi's HMM models, whatever scores the frames."""
+    with open_reader(path) as reader:
+        reader.begin_object()
+        _refuse_other_kinds(reader, "<TransitionModel>")
+        return _read_transitions(reader)
 
 
 def write_model_file(path: Path, model: AcousticModel, binary: bool = True) -> None:

@@ -10,11 +10,13 @@ from pyadapt.decoding.graph.from_dirs import decoding_graph, read_grammar
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lang_writer import copy_lang_files
-from pyadapt.kaldi.model_dir import load_system
+from pyadapt.kaldi.model_file import read_transitions_file
+from pyadapt.kaldi.tree_file import read_tree_file
 from pyadapt.model.fst import Fst
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import write_lines
+from pyadapt.runtime.workspace import check_finished
 from pyadapt.steps._framework import StepOptions, argument, option, step_output
 
 # What decoding and scoring need of the lang directory.
@@ -36,13 +38,23 @@ class Options(StepOptions):
     left_biphone: bool = option(False, "obsolete, and ignored as in Kaldi: the tree gives the context")
     quinphone: bool = option(False, "obsolete, and ignored as in Kaldi: the tree gives the context")
     lang: Path = argument("lang directory with G.fst")
-    model_dir: Path = argument("directory with final.mdl and tree")
+    model_dir: Path = argument("directory with tree and final.mdl, which may be an SGMM")
     graph: Path = argument("directory to write")
 
 
 def run(options: Options) -> None:
-    lang, system = LangDir(options.lang), load_system(options.model_dir)
-    lang.check_phones(system.path)
+    lang, directory = LangDir(options.lang), options.model_dir
+    if not directory.is_dir():
+        raise PyadaptError(f"{directory}: no such model directory; check the path")
+    check_finished(directory)
+    lang.check_phones(directory)
+    # Only the transitions are read, so that the model may be one of Kaldi's subspace GMMs.
+    transitions, tree = read_transitions_file(directory / "final.mdl"), read_tree_file(directory / "tree")
+    pdfs = transitions.tuples[:, 2:].max() + 1
+    if tree.num_pdfs != pdfs:
+        raise PyadaptError(
+            f"{directory}: tree has {tree.num_pdfs} pdfs and the model has {pdfs}; use the two of one training"
+        )
     if (lang.path / "phones/nonterm_phones_offset.int").exists():
         raise PyadaptError(f"{lang.path}: has nonterminals, which are not supported; use a lang directory without them")
     grammar = read_grammar(lang)
@@ -50,10 +62,8 @@ def run(options: Options) -> None:
         kept = grammar.arcs["olabel"] != lang.oov
         grammar = Fst.from_arcs(grammar.start, grammar.sources[kept], grammar.arcs[kept], grammar.final_costs)
     with step_output(options, options.graph, replaces=_KEPT) as out:
-        graph = decoding_graph(
-            lang, grammar, system.tree, system.model.transitions, options.transition_scale, options.self_loop_scale
-        )
+        graph = decoding_graph(lang, grammar, tree, transitions, options.transition_scale, options.self_loop_scale)
         write_fst(out.staged / "HCLG.fst", graph, "const")
         copy_lang_files(lang.path, out.staged, _KEPT)
-        write_lines(out.staged / "num_pdfs", [str(system.model.gmms.num_pdfs)])
+        write_lines(out.staged / "num_pdfs", [str(pdfs)])
     log.info("wrote %s: %d states, %d arcs", options.graph / "HCLG.fst", graph.num_states, len(graph.arcs))

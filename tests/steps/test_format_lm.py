@@ -102,3 +102,11 @@ def test_a_model_with_lines_removed_is_read(lang, removed):
     kept = "".join(line for line in ARPA.splitlines(keepends=True) if removed not in line)
     assert "that its header promises" in format_lm(lang, kept)
     assert (lang.parent / "out/G.fst").exists()
+
+
+def test_mkgraph_reads_only_the_transitions_of_a_model(reference, tmp_path):
+    model = (reference / "exp/mono/final.mdl").read_bytes()
+    (tmp_path / "final.mdl").write_bytes(model[: model.index(b"<DIMENSION>")] + b"<SGMM> ")
+    (tmp_path / "tree").write_bytes((reference / "exp/mono/tree").read_bytes())
+    step("mkgraph", reference / "data/lang", tmp_path, tmp_path / "graph")
+    assert (tmp_path / "graph/num_pdfs").read_text() == (reference / "exp/mono/graph/num_pdfs").read_text()

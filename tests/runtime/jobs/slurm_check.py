@@ -19,7 +19,7 @@ from tests.runtime.jobs.scenarios import (
     run_jobs,
     wait_until,
 )
-from tests.support import step
+from tests.support import REPOSITORY, step
 
 CONFIGURATION = """
 ClusterName=check
@@ -122,5 +122,36 @@ def test_training_and_decoding_give_the_local_result(reference, tmp_path):
         step("train-mono", *jobs, "--num-iters", 5, "--totgauss", 300, data, lang, exp)
         step("mkgraph", lang, exp, exp / "graph")
         step("decode", *jobs, exp / "graph", data, exp / "decode")
-    for name in ("final.mdl", "ali.2.gz", "decode/lat.3.gz", "decode/hyp.txt", "decode/scoring_kaldi/best_wer"):
+    for name in ("final.mdl", "ali.2.gz", "decode/lat.3.gz", "decode/hyp.txt", "decode/wer_12_0.0"):
         assert (tmp_path / "slurm" / name).read_bytes() == (tmp_path / "local" / name).read_bytes(), name
+
+
+@pytest.fixture
+def slurm_pl(kaldi_root, tmp_path, monkeypatch):
+    """Kaldi's script, in a recipe directory that configures it for this cluster."""
+    (tmp_path / "conf").mkdir()
+    (tmp_path / "conf/slurm.conf").write_text(
+        "command sbatch --export=ALL --ntasks-per-node=1\noption mem=* --mem $0\n"
+    )
+    (tmp_path / "path.sh").write_text(f"export PYTHONPATH={REPOSITORY}\n")
+    monkeypatch.chdir(tmp_path)
+    return f"{kaldi_root}/egs/wsj/s5/utils/slurm.pl --mem 500M"
+
+
+def test_kaldis_slurm_pl_reports_a_failure_and_reruns_only_that_job(slurm_pl, tmp_path):
+    commands = ["echo 1 >> runs; echo [ 1 ]", "sleep 3; [ -e fixed ] && echo 2 >> runs && echo [ 2 ]"]
+    with pytest.raises(PyadaptError, match=r"pass\.2\.log"):
+        run_jobs(Path("exp/out"), slurm_pl, commands)
+    (tmp_path / "fixed").touch()
+    assert run_jobs(Path("exp/out"), slurm_pl, commands) == [1, 2]
+    assert (tmp_path / "runs").read_text() == "1\n2\n"
+
+
+def test_kaldis_run_pl_and_slurm_pl_give_the_local_result(slurm_pl, kaldi_root, reference):
+    step("subset-data-dir", "--per-spk", reference / "data/test", 1, "data")
+    commands = {"local": "local", "run": f"{kaldi_root}/egs/wsj/s5/utils/run.pl", "slurm": slurm_pl}
+    for name, cmd in commands.items():
+        step(
+            "align-si", "--nj", 2, "--cmd", cmd, "data", reference / "data/lang", reference / "exp/mono", f"exp/{name}"
+        )
+    assert len({Path(f"exp/{name}/ali.2.gz").read_bytes() for name in commands}) == 1
