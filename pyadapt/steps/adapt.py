@@ -2,6 +2,8 @@
 
 report.tsv gives each speaker's frames, the methods used, the log-likelihood per frame before and after, and the reason
 for any fallback.
+
+Example: pyadapt adapt --prior-dir exp/tri2/prior data/enrol data/lang exp/tri2 exp/tri2/adapted
 """
 
 from dataclasses import dataclass

@@ -52,6 +52,11 @@ def _report_vocabularies(options: Options, modelled: set[str], spelled: set[str]
         raise PyadaptError(
             f"{options.arpa}: has none of the words of {options.lang / 'words.txt'}{case}; use a model of those words"
         )
+    if by_case > len(modelled) / 2:
+        raise PyadaptError(
+            f"{options.arpa}: most of its words are not in {options.lang / 'words.txt'}{case}; respell the transcripts "
+            "with import_data.sh --lm, and the lexicon with prepare_dict.sh"
+        )
     if unspelled:
         log.warning(
             "%s: %d words are not in the lexicon, and are left out: %s%s",

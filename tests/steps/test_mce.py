@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 
@@ -71,26 +72,24 @@ def test_a_step_of_nothing_keeps_the_mllr_model(reference, room, mllr_errors, tm
     np.testing.assert_allclose(ours, mllr, atol=1e-3)
 
 
-def test_without_a_held_out_gain_or_enough_speech_mllr_stays(reference, room, tmp_path):
-    report = adapt(reference, room, tmp_path / "still", "--mcelr-rate", 0, "--mcelr-epochs", 1)
+def test_the_default_form_learns_from_a_few_utterances_and_heeds_its_criterion(reference, tmp_path):
+    data = one_speaker(reference, tmp_path / "few", slice(8))
+    adapt(reference, data, tmp_path / "mllr", method="mllr")
+    found = [AdaptationDir(tmp_path / "mllr").adapted("room").gmms.means]
+    for number, options in enumerate([(), ("--mcelr-alpha", 4), ("--mcelr-beta", -2), ("--mcelr-eta", 4)]):
+        options = "--graph-dir", reference / "exp/mono/graph", "--mcelr-epochs", 2, *options
+        assert adapt(reference, data, tmp_path / str(number), *options)["method"] == "mllr,mcelr"
+        means = AdaptationDir(tmp_path / str(number)).adapted("room").gmms.means
+        assert all(np.abs(means - other).max() > 0.01 for other in found)
+        found.append(means)
+
+
+def test_the_guard_counts_the_utterances_that_a_decode_gets_wrong(reference, room, mllr_errors, tmp_path):
+    wrong = sum(each.errors.total > 0 for each in read_results(room.parent / "mllr/decode").values())
+    report = adapt(reference, room, tmp_path, "--mcelr-min-errors", 1000)
+    counted = int(re.search(r"(\d+) utterances are misrecognised, under 1000", report["fallback"])[1])
     assert report["method"] == "mllr"
-    assert "held-out" in report["fallback"]
-    report = adapt(reference, one_speaker(reference, tmp_path / "few", slice(5)), tmp_path / "adapted")
-    assert (report["method"], report["fallback"]) == ("mllr", "mcelr: 5 utterances to learn from, under 20")
-
-
-def test_speech_that_is_all_recognised_teaches_nothing(reference, room, mllr_errors, tmp_path):
-    right = [name for name, each in read_results(room.parent / "mllr/decode").items() if not each.errors.total]
-    (tmp_path / "right").write_text("\n".join(right))
-    step("subset-data-dir", "--utt-list", tmp_path / "right", room, tmp_path / "data")
-    report = adapt(reference, tmp_path / "data", tmp_path / "adapted", "--lattice-beam", 14, "--num-rivals", 3)
-    assert report["method"] == "mllr"
-    assert "lose to their rivals, under 5" in report["fallback"]
-
-
-def test_auto_tries_mcelr_last(reference, room, tmp_path):
-    report = adapt(reference, room, tmp_path, method="auto")
-    assert report["method"].endswith(",mcelr") != ("mcelr: " in report["fallback"])
+    assert wrong - 2 <= counted <= wrong  # a few have no alignment, or are outside the grammar
 
 
 def test_utterances_that_cannot_take_part_are_counted(reference, tmp_path):
@@ -120,7 +119,7 @@ def test_a_transcript_costs_the_same_whether_or_not_the_lattice_has_it(reference
         except NoRivals:  # the best path is right
             continue
         compared += 1
-        assert Criterion().measure(utterances[1], gmms, gmms.scaled_means) > -1e-3
+        assert Criterion().measure(utterances[1], gmms) > -1e-3
         assert [each.transcript_cost for each in utterances] == pytest.approx(
             [utterances[0].transcript_cost] * 3, abs=0.8
         )

@@ -1,6 +1,7 @@
 """MCELR: minimum classification error linear regression, as Wu and Huo compare Quickprop and GPD on it.
 
-estimator.py         the transforms (equation 6), their gradient (equation 7) and the guards against overtraining
+objective.py         the transforms (equation 6) and their gradient (equation 7)
+estimator.py         the method, in the paper's form and guarded against overtraining
 descent.py           GPD and Quickprop (section 3)
 model_training.py    MCE training of the model that the paper starts from
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import count, groupby
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ class MceSchedule:
     rate: float  # of the first step; 1 would be Newton's step if the loss curved as the likelihood does
     pull: float  # the weight of the likelihood that is lost by leaving the start
     tau: float  # frames added to each Gaussian's own, so that rare ones move less
+    criterion: Criterion  # its slope is relative to the median size of the measures at the start
 
 
 @dataclass
@@ -47,20 +48,24 @@ def train_means(
 ) -> tuple[Gmms, list[float]]:
     """The trained Gaussians, and the objective per utterance at the start and after each epoch."""
     gmms = aligned.system.model.gmms
-    survey = _joined(out.jobs.run("rivals", _store_contests, parts, aligned, lang, rivals, out.scratch), gmms)
+    survey = _joined(
+        out.jobs.run("rivals", _store_contests, parts, aligned, lang, rivals, schedule.criterion, out.scratch), gmms
+    )
     utterances = len(survey.measures)
     _report_skipped(survey, parts)
-    criterion = Criterion().scaled_to(survey.measures)
+    criterion = schedule.criterion.scaled_to(survey.measures)
     unit = criterion.steepest(rivals.search.acoustic_scale)
     # Moving by a point costs the corpus about half its squared norm in log-likelihood.
     scales = 1 / np.sqrt(survey.occupancy + schedule.tau)[:, None]
     files, passes = [_contest_file(out.scratch, part) for part in parts], count()
 
     def objective(point: Array) -> tuple[float, Array]:
-        means = (gmms.scaled_means + scales * point).astype(np.float32)
-        loss, gradient = 0.0, np.zeros_like(point)
-        for own_loss, own_gradient in out.jobs.run(f"epoch.{next(passes)}", _accumulate, files, criterion, gmms, means):
-            loss, gradient = loss + own_loss, gradient + own_gradient
+        moved = gmms.with_means((gmms.scaled_means + scales * point) / gmms.inv_stds)
+        loss, excess = 0.0, GmmStats.zeros(gmms, second_order=False)
+        for own_loss, own_excess in out.jobs.run(f"epoch.{next(passes)}", _accumulate, files, criterion, moved):
+            loss += own_loss
+            excess += own_excess
+        gradient = criterion.gradient(excess, moved, rivals.search.acoustic_scale)
         stiffness = schedule.pull * unit
         return loss + stiffness / 2 * float(np.square(point).sum()), scales * gradient + stiffness * point
 
@@ -76,7 +81,9 @@ def _contest_file(scratch: Path, corpus: Corpus) -> Path:
     return scratch / f"rivals.{corpus.number}"
 
 
-def _store_contests(corpus: Corpus, aligned: AlignedData, lang: LangDir, rivals: RivalPlan, scratch: Path) -> _Survey:
+def _store_contests(
+    corpus: Corpus, aligned: AlignedData, lang: LangDir, rivals: RivalPlan, criterion: Criterion, scratch: Path
+) -> _Survey:
     gmms, find_rivals = aligned.system.model.gmms, RivalFinder(rivals, lang, aligned.system, corpus.number)
     stats = GmmStats.zeros(gmms, second_order=False)
     survey, unaligned = _Survey(stats.occupancy), dict.fromkeys(corpus.utt2spk)
@@ -89,8 +96,8 @@ def _store_contests(corpus: Corpus, aligned: AlignedData, lang: LangDir, rivals:
             except NoRivals as reason:
                 survey.skipped.setdefault(str(reason), []).append(speech.name)
                 continue
-            survey.measures.append(Criterion().measure(competing, gmms, gmms.scaled_means))
-            append((corpus.utt2spk[speech.name], competing))
+            survey.measures.append(criterion.measure(competing, gmms))
+            append(competing)
     if unaligned:
         survey.skipped.setdefault("would not align", []).extend(unaligned)
     return survey
@@ -118,10 +125,8 @@ def _report_skipped(survey: _Survey, parts: Sequence[Corpus]) -> None:
         log.info("%d utterances are skipped (%s): %s", len(names), reason, some(names))
 
 
-def _accumulate(utterances: Path, criterion: Criterion, gmms: Gmms, means: Array) -> tuple[float, Array]:
-    loss, gradient = 0.0, np.zeros(means.shape)
-    for _, own in groupby(bundle.records(utterances), key=lambda record: record[0]):
-        own_gradient = np.zeros(means.shape)
-        loss += float(on_grid(sum(criterion.loss(competing, gmms, means, own_gradient) for _, competing in own)))
-        gradient += on_grid(own_gradient)
-    return loss, gradient
+def _accumulate(rival_file: Path, criterion: Criterion, gmms: Gmms) -> tuple[float, GmmStats]:
+    loss, excess = 0.0, GmmStats.zeros(gmms, second_order=False)
+    for competing in bundle.records(rival_file):
+        loss += float(on_grid(criterion.loss(competing, gmms, excess)))
+    return loss, excess

@@ -35,6 +35,9 @@ class MCELR:
     epochs : passes through the speech
     rate : size of the first step; 1 would be Newton's, if the loss curved as the likelihood does
     classes : most regression classes
+    alpha : the sigmoid's slope, over the median size of the misclassification measures at the start
+    beta : its offset
+    eta : the larger, the more the best rival alone counts
     acoustic_scale : of log-likelihoods, as in decoding
 
     `estimate` takes a `Model`, and for each utterance its features (T, D), the pdfs (T,) of its transcript's alignment,
@@ -54,9 +57,12 @@ class MCELR:
 
     start: McelrStart = option("mllr", "what the transforms start from")
     optimizer: Optimizer = option("quickprop", "the optimiser")
-    epochs: int = option(10, "passes through the speech", low=1)
-    rate: float = option(2.0, "size of the first step", low=0)
-    classes: int = option(4, "most regression classes", low=1)
+    epochs: int = option(Mcelr.epochs, "passes through the speech", low=1)
+    rate: float = option(Mcelr.rate, "size of the first step", low=0)
+    classes: int = option(Mcelr.classes, "most regression classes", low=1)
+    alpha: float = option(Mcelr.alpha, "slope of the sigmoid", low=1e-6)
+    beta: float = option(Mcelr.beta, "offset of the sigmoid")
+    eta: float = option(Mcelr.eta, "weight of the best rival", low=1e-3)
     acoustic_scale: float = option(1 / 12, "of log-likelihoods", low=1e-6)
 
     def __post_init__(self) -> None:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 from pyadapt.decoding.lattice.paths import nbest
 from pyadapt.decoding.lattice.rivals import list_as_lattice, split_by_transcript
 from pyadapt.decoding.likelihoods import log_likelihoods
-from pyadapt.methods.mcelr.estimator import McelrProblem, Regression
+from pyadapt.methods.mcelr.objective import McelrProblem, Regression
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.hypothesis import Hypothesis
 from pyadapt.model.lattice import connected_lattice
@@ -14,7 +16,7 @@ from pyadapt.training.discriminative.mce import CompetingHypotheses, Criterion
 
 PDFS, DIM, SLOTS, FRAMES_A_SLOT, SCALE, NOISE = 4, 3, 3, 2, 0.3, 3
 PDF_OF = np.arange(-1, PDFS).clip(0)
-CRITERION = Criterion(alpha=0.4, beta=-0.3, eta=1.7)
+CRITERION = Criterion(alpha=0.4, beta=-0.3, eta=1.7, margin=0.2)
 
 
 def random_lattice(rng):
@@ -68,35 +70,49 @@ def test_the_transcript_is_never_its_own_rival_and_no_rival_is_lost(seed, words)
     assert described(all_paths(rivals)) == described(path for path in paths if spoken(path.words) != spoken(words))
 
 
+def path_score(path, gmms, competing):
+    scores = log_likelihoods(gmms, competing.cells.features)
+    return SCALE * scores[np.arange(len(scores)), PDF_OF[path.alignment]].sum() - path.graph_cost
+
+
 @pytest.mark.parametrize("as_list", [True, False])
 def test_loss_is_the_papers_formula_under_the_current_means(as_list):
     gmms, transcript, rivals, competing = random_case(as_list)
     moved = gmms.with_means(gmms.means + 0.3)
-    scores = log_likelihoods(moved, competing.features)
-
-    def score(path):
-        return SCALE * scores[np.arange(len(scores)), PDF_OF[path.alignment]].sum() - path.graph_cost
-
-    measure = np.log(np.mean([np.exp(1.7 * score(path)) for path in all_paths(rivals)])) / 1.7 - score(transcript)
-    assert CRITERION.loss(competing, gmms, moved.scaled_means) == pytest.approx(
-        1 / (1 + np.exp(-0.4 * measure - 0.3)), 1e-4
+    scores = np.array(
+        [
+            path_score(path, moved, competing) + 0.2 * (path.alignment != transcript.alignment).sum()
+            for path in all_paths(rivals)
+        ]
     )
+    measure = np.log(np.exp(1.7 * scores).mean()) / 1.7 - path_score(transcript, moved, competing)
+    assert CRITERION.loss(competing, moved) == pytest.approx(1 / (1 + np.exp(-0.4 * measure - 0.3)), 1e-4)
+
+
+@pytest.mark.parametrize("lead", [-0.01, 0.01])
+def test_an_error_is_a_best_rival_that_wins_however_poor_the_others_are(lead):
+    gmms, transcript, rivals, competing = random_case(as_list=False)
+    best = max(path_score(path, gmms, competing) for path in all_paths(rivals))
+    cost = competing.transcript_cost + path_score(transcript, gmms, competing) - best + lead
+    competing = replace(competing, transcript_cost=cost)
+    assert Criterion().measure(competing, gmms) < 0
+    assert competing.is_misrecognised(gmms) == (lead > 0)
 
 
 @pytest.mark.parametrize("as_list", [True, False])
 @pytest.mark.parametrize("whiten", [True, False])
 def test_gradients_match_finite_differences(as_list, whiten):
     gmms, _, _, competing = random_case(as_list)
-    regression = Regression.of(gmms, np.arange(2 * PDFS) % 2, np.ones(2 * PDFS), whiten)
+    regression = Regression.of(gmms, np.arange(2 * PDFS) % 2, np.ones(2 * PDFS), 10.0, whiten)
     problem = McelrProblem(regression, CRITERION, [competing, competing], stiffness=0.001)
     point = np.random.default_rng(0).normal(size=regression.origin.shape)
     gradient = problem.value_and_gradient(point)[1]
-    nudges = 1e-4 * np.eye(point.size).reshape(-1, *point.shape)
-    differences = [(problem.value(point + nudge) - problem.value(point - nudge)) / 2e-4 for nudge in nudges]
-    assert np.abs(gradient - 0.001 * point).max() > 1e-3
-    np.testing.assert_allclose(gradient.ravel(), differences, atol=1e-7)
+    nudges = 0.02 * np.eye(point.size).reshape(-1, *point.shape)  # scores are float32
+    differences = [(problem.value(point + nudge) - problem.value(point - nudge)) / 0.04 for nudge in nudges]
+    assert np.abs(gradient - 0.001 * point).max() > 5e-3
+    np.testing.assert_allclose(gradient.ravel(), differences, atol=2e-5)
     np.testing.assert_allclose(
-        problem.sample_gradient(point, 0) + problem.sample_gradient(point, 1), gradient, atol=1e-9
+        problem.sample_gradient(point, 0) + problem.sample_gradient(point, 1), gradient, atol=1e-7
     )
 
 
