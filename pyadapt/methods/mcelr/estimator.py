@@ -45,7 +45,7 @@ class Mcelr(Method):
     margin: float = option(0.2, "guarded: what a rival's score gains for each frame at which it is wrong", low=0)
     pull: float = option(0.1, "guarded: weight of the likelihood that is lost by leaving the start", low=0)
     tau: float = option(4000.0, "frames added to each class's own, so that rare ones move less", low=0)
-    min_errors: int = option(0, "guarded: keep the start if it misrecognises fewer utterances than this", low=0)
+    min_errors: int = option(1, "guarded: keep the start if it misrecognises fewer utterances than this", low=0)
     min_count: float = 1000.0  # plain: frames that a node needs for a transform
 
     @property
