@@ -30,7 +30,7 @@ _BLOCK_FRAMES = 512  # of a codec, about a thousand samples each
 _LEAST_PLACEHOLDER = 0x7F000000
 # FFmpeg also knows playlists, which would open other files and addresses.
 _CONTAINERS = "aac,ac3,aiff,amr,ape,asf,avi,caf,flac,flv,matroska,mov,mp3,mpeg,mpegts,ogg,w64,wav,wv"
-_OGG_FIRST_PAGE = 2
+_OGG_FIRST_PAGE, _OGG_LAST_PAGE = 2, 4
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,14 @@ def _decode_stream(name: str, data: bytes | Path) -> Iterator[Block]:
             raise _undecodable(name, "it is empty")
         if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
             raise PyadaptError(f"{name}: is SPHERE compressed with shorten; in wav.scp, use 'sph2pipe -f wav FILE |'")
-        if re.match(rb"ID3|\xff[\xe0-\xff]", data):
+        if data.startswith(b"OggS"):
+            flags = [data[at + 5] for at in _ogg_pages(data)]
+            if flags and not flags[-1] & _OGG_LAST_PAGE:
+                log.warning("%s: lacks the mark that ends an Ogg stream; it may be cut short", name)
+            if sum(bool(each & _OGG_FIRST_PAGE) for each in flags) > 1:  # libsndfile would read one of the tracks
+                yield from _decode_with_ffmpeg(name, data, "")
+                return
+        if re.match(rb"ID3|\xff[\xe0-\xff]", data) or _understates_length(data):
             yield from _decode_with_ffmpeg(name, data, "")
             return
     with data.open("rb") if isinstance(data, Path) else io.BytesIO(_with_true_wav_length(name, data)) as source:
@@ -110,6 +117,19 @@ def _decode_stream(name: str, data: bytes | Path) -> Iterator[Block]:
                 yield from _decode_with_ffmpeg(name, data, "")
             else:
                 yield from _decode_with_libsndfile(name, file)
+
+
+def _understates_length(data: bytes) -> bool:
+    """Whether a FLAC file has frames past the length in its header, where libsndfile would stop."""
+    if not data.startswith(b"fLaC") or not (claimed := int.from_bytes(data[21:26]) % 2**36):
+        return False
+    number = -(-claimed // max(int.from_bytes(data[10:12]), 1))  # of the first frame too many
+    if number >= 0x110000:
+        return False
+    # A frame starts with a sync code, two bytes of form, and its number as UTF-8 would code it. Samples may look so
+    # by chance, which is harmless: both decoders give the same.
+    coded = re.escape(chr(number).encode(errors="surrogatepass"))
+    return re.search(rb"\xff\xf8.." + coded, data, re.DOTALL) is not None
 
 
 def _decode_with_libsndfile(name: str, file: soundfile.SoundFile) -> Iterator[Block]:
@@ -128,9 +148,11 @@ def _decode_with_ffmpeg(name: str, data: bytes, earlier_cause: str) -> Iterator[
     def opened() -> Any:
         return av.open(io.BytesIO(data), options={"format_whitelist": _CONTAINERS}, metadata_errors="replace")
 
+    has_length = data.startswith(b"fLaC") or re.search(rb"Xing|\0{4}Info|moov", data[: 2**16]) is not None
+
     def track(number: int) -> Iterator[Block]:
         with opened() as container:
-            frames = _frames(name, container, container.streams.audio[number])
+            frames = _frames(name, container, container.streams.audio[number], has_length)
             for (rate, channels, _), alike in groupby(frames, lambda f: (f.rate, f.layout.nb_channels, f.format.name)):
                 to_float = av.AudioResampler("flt")
                 arrays = (each.to_ndarray() for frame in alike for each in to_float.resample(frame))
@@ -150,15 +172,22 @@ def _decode_with_ffmpeg(name: str, data: bytes, earlier_cause: str) -> Iterator[
         raise _undecodable(name, earlier_cause or getattr(error, "strerror", None) or str(error)) from None
 
 
-def _frames(name: str, container: Any, stream: Any) -> Iterator[Any]:
+def _frames(name: str, container: Any, stream: Any, has_length: bool) -> Iterator[Any]:
+    """Without `has_length`, the stream's duration is only FFmpeg's guess."""
     import av
 
-    damaged = 0
+    damaged, seconds = 0, 0.0
     for packet in container.demux(stream):
         try:
-            yield from packet.decode()
+            for frame in packet.decode():
+                seconds += frame.samples / frame.rate
+                yield frame
         except av.InvalidDataError:
             damaged += not re.search(rb"ID3|TAG", bytes(packet))  # tags stand between MP3 files that were joined
+    if has_length and stream.duration and seconds < 0.95 * (claimed := float(stream.duration * stream.time_base)) - 0.2:
+        log.warning(
+            "%s: holds %.1f s of the %.1f s that its header counts; it may be cut short", name, seconds, claimed
+        )
     if damaged:
         log.warning("%s: %d damaged packets are left out, so later times may be early", name, damaged)
 

@@ -45,10 +45,6 @@ class ModelAudio:
     def is_silent(self) -> bool:
         return self.end <= self.start
 
-    @property
-    def unpadded(self) -> Array:
-        return self.samples[round(self.start * self.rate) : round(self.end * self.rate)]
-
     @cached_property
     def heard(self) -> Array:
         """The samples to recognise, without the digital silence. `time_of` turns their times into the original's."""

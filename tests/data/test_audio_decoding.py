@@ -57,6 +57,7 @@ FILES = {
     "chained Opus": (lambda: saved("OGG", subtype="OPUS") + saved("OGG", subtype="OPUS"), 4, 0.001),
     "chained, of two rates": (lambda: saved("OGG", np.c_[SOUND, SOUND], 8000) + saved("OGG"), 6, 0.001),
     "two FLACs": (lambda: saved("FLAC") + saved("FLAC"), 4, 0.001),
+    "FLAC with too low a length": (lambda: (flac := saved("FLAC"))[:22] + (9000).to_bytes(4) + flac[26:], 2, 0.001),
     "two WAVs": (lambda: saved("WAV") + saved("WAV"), 4, 0.001),
     "M4A": (lambda: recorded("ipod", "aac", 44100), 2, 0.001),
     "raw AAC": (lambda: recorded("adts", "aac", 16000), 2, 0.1),
@@ -74,15 +75,20 @@ def test_the_end_is_there_and_on_time(tmp_path, caplog, name):
     assert not caplog.text
 
 
-def test_tracks_that_play_at_once_are_channels():
-    audio = as_audio(recorded("matroska", "flac", 16000, (0 * SOUND[:9000], SOUND)), 16000)
-    assert end_of_sound(audio, channel=1) == 2
+@pytest.mark.parametrize(("form", "codec"), [("matroska", "flac"), ("ogg", "libopus")])
+def test_tracks_that_play_at_once_are_channels(form, codec):
+    audio = as_audio(recorded(form, codec, 16000, (0 * SOUND[:9000], SOUND)), 16000)
+    assert end_of_sound(audio, channel=1) == pytest.approx(2, abs=0.01)
 
 
 def test_a_file_that_is_cut_short_is_named(tmp_path, caplog):
     (tmp_path / "a.wav").write_bytes(saved("WAV")[:32044])
     assert read_audio(tmp_path / "a.wav").seconds == 1
     assert "a.wav: holds 50% of the samples" in caplog.text
+    for name, data in (("a.ogg", saved("OGG", np.tile(SOUND, 3))), ("a.mp3", saved("MP3", np.tile(SOUND, 3)))):
+        (tmp_path / name).write_bytes(data[: len(data) * 2 // 3])
+        assert 1 < read_audio(tmp_path / name).seconds < 5
+        assert any(name in message and "cut short" in message for message in caplog.messages)
     for name, data in (("a.flac", saved("FLAC")), ("a.m4a", recorded("ipod", "aac", 16000))):
         (tmp_path / name).write_bytes(data[: len(data) // 2])
         with pytest.raises(PyadaptError, match=name):
