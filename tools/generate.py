@@ -25,6 +25,23 @@ error. A refused option is accepted only at Kaldi's default value, where it chan
 | `--nj N` | those marked *jobs* | number of jobs; results do not depend on it |
 | `--cmd CMD` | those marked *jobs* | `local`, `slurm`, or your `run.pl` or `queue.pl` ([cluster.md](cluster.md)) |
 """
+LEFT_TO_KALDI = """## Left to Kaldi
+
+Kaldi's `an4`, `yesno`, `timit`, `rm`, `wsj` and `mini_librispeech` recipes also call these. Keep those lines as they
+are: they read our directories ([kaldi.md](kaldi.md)).
+
+| what | Kaldi's scripts | without Kaldi |
+|---|---|---|
+| UBMs | `train_ubm.sh`, `train_diag_ubm.sh` | |
+| SGMMs | `train_sgmm2.sh`, `align_sgmm2.sh`, `decode_sgmm2.sh`, `decode_sgmm2_rescore.sh` | |
+| MMI on SGMMs | `make_denlats_sgmm2.sh`, `train_mmi_sgmm2.sh` | |
+| fMMI | `train_mmi_fmmi.sh`, `train_mmi_fmmi_indirect.sh`, `decode_fmmi.sh` | |
+| MPE | `train_mpe.sh` | `train-mmi --boost` |
+| A second language model in the search | `decode_biglm.sh` | `decode`, then `lmrescore` |
+| Editing a grammar as text | `remove_oovs.pl`, `eps2disambig.pl`, `s2eps.pl` | `format-lm` |
+| `spk2utt` | `utt2spk_to_spk2utt.pl` | `fix-data-dir` |
+| Archives on several disks | `create_split_dir.pl` | |
+"""
 
 
 def cell(text: str) -> str:
@@ -64,7 +81,7 @@ def generated() -> dict[Path, str]:
     rows = (f"| {title} | {' · '.join(f'[{name}](#{name})' for name in steps)} |" for title, steps in groups.items())
     index = "\n".join(["| to | use |", "|---|---|", *rows, ""])
     scripts = {ROOT / "steps_py" / f"{module}.sh": step_script(name) for name, module in modules.items()}
-    return scripts | {ROOT / "docs/steps.md": "\n".join([INTRODUCTION, index, *sections])}
+    return scripts | {ROOT / "docs/steps.md": "\n".join([INTRODUCTION, index, *sections, LEFT_TO_KALDI])}
 
 
 if __name__ == "__main__":
