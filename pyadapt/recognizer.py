@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import ParamSpec, Self, TypeVar
+from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 
@@ -112,7 +112,8 @@ class Recognizer:
         if isinstance(words, str):
             raise PyadaptError("words is one string; give a list of words or phrases")
         parts = {"graph": graph, "lang": lang, "lexicon": lexicon, "mfcc_config": mfcc_config}
-        opened = open_model(_path(model, "model"), **{name: _path(part, name) for name, part in parts.items() if part})
+        paths: dict[str, Any] = {name: _path(part, name) for name, part in parts.items() if part}
+        opened = open_model(_path(model, "model"), **paths)
         settings = {"acoustic_scale": acoustic_scale, "beam": beam, "insertion_penalty": insertion_penalty}
         numbers = {name: _number(value, name) for name, value in settings.items() if value is not None}
         choices = opened.choices.changed(**numbers)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
+from pyadapt.data.lexicon_dialects import LexiconFormat
 from pyadapt.data.lexicons import read_lexicon, spell
 from pyadapt.data.mfcc import MfccConfig
 from pyadapt.kaldi.dict_dir import Pronunciation
@@ -29,7 +30,13 @@ class PretrainedModel:
     """Whatever it came from, `path` is a Kaldi model directory. For MFA's models it lasts as long as this object."""
 
     def __init__(
-        self, source: Path, lang: Path | None, lexicon: Path | None, mfcc_config: Path | None, graph: Path | None
+        self,
+        source: Path,
+        lang: Path | None,
+        lexicon: Path | None,
+        mfcc_config: Path | None,
+        graph: Path | None,
+        lexicon_format: LexiconFormat,
     ) -> None:
         self.source = source
         self._phone_set: PhoneSet | None = None
@@ -47,6 +54,7 @@ class PretrainedModel:
         self.system.check_features(self.mfcc.num_ceps, config)
         self.prior_dir = self._own(PRIOR) if any((self.path / PRIOR).glob("*.npz")) else None
         self.lexicon_file = lexicon or self._own(LEXICON)
+        self._lexicon_format: LexiconFormat = lexicon_format if lexicon else "plain"
         self.choices = read_choices(self.path, self.system.model.fingerprint)
 
     @cached_property
@@ -70,7 +78,7 @@ class PretrainedModel:
         """In plain phones: the lexicon that was given, or else the model's own."""
         phone_set = self.phone_set
         if self.lexicon_file:
-            return phone_set.usable(read_lexicon(self.lexicon_file), self.lexicon_file)
+            return phone_set.usable(read_lexicon(self.lexicon_file, self._lexicon_format), self.lexicon_file)
         if self._phone_set and not self.lang:
             raise PyadaptError(f"{self.source}: MFA's models hold no words; give its dictionary as --lexicon FILE")
         names = {number: phone_set.plain(name) for name, number in phone_set.numbers.items()}
@@ -127,9 +135,10 @@ def open_model(
     lexicon: Path | None = None,
     mfcc_config: Path | None = None,
     graph: Path | None = None,
+    lexicon_format: LexiconFormat = "auto",
 ) -> PretrainedModel:
     """Each part that is given takes the place of the model's own."""
-    return PretrainedModel(path, lang, lexicon, mfcc_config, graph)
+    return PretrainedModel(path, lang, lexicon, mfcc_config, graph, lexicon_format)
 
 
 def _remove(folder: str, owner: int) -> None:

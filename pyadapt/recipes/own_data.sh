@@ -10,6 +10,7 @@
 #                      With 0, all is recognised in two passes, adapting with no transcripts
 #   --clean-text true  match words without regard to case and punctuation; false takes them as they are written
 #   --guesses FILE     a corrected copy of data/local/dict/guesses.txt, the guessed phones of words that --lexicon lacks
+#   --speakers, --tier, --verbatim, --lexicon-format   override how the data is read; see pyadapt import-data --help
 #   --encoding NAME    code page of text that is not Unicode
 set -euo pipefail
 cd "$(dirname "$0")"
@@ -25,6 +26,10 @@ test_share=0.2
 adapt_seconds=5
 clean_text=true
 guesses=
+speakers=auto
+tier=
+verbatim=false
+lexicon_format=auto
 stage=0
 stop_stage=99
 nj=@nj@
@@ -62,11 +67,11 @@ if in_stage 0 "Read the data, and compute features"; then
     echo "$0: error: no data is named; give --data PATH" >&2
     exit 1
   fi
-  spelling=()
+  reading=(--speakers "$speakers" --tier "$tier" --verbatim "$verbatim" --lexicon-format "$lexicon_format")
   if [ "$clean_text" != false ]; then
-    spelling=(--clean-text "$clean_text" --lexicon "$lexicon" --lm "$lm")
+    reading+=(--clean-text "$clean_text" --lexicon "$lexicon" --lm "$lm")
   fi
-  steps_py/import_data.sh --encoding "$encoding" "${spelling[@]}" "$data" data/all
+  steps_py/import_data.sh --encoding "$encoding" "${reading[@]}" "$data" data/all
   if [ ! -f data/all/feats.scp ]; then
     # The suggested lines go first in conf/mfcc.conf, so that your own lines win.
     steps_py/suggest_settings.sh mfcc data/all | sed 's/$/ # suggested/' >data/mfcc.conf
@@ -93,8 +98,8 @@ if in_stage 2 "Prepare the lexicon and the language model"; then
   dict=$lexicon
   if [ ! -d "$dict" ]; then
     dict=data/local/dict
-    steps_py/prepare_dict.sh --encoding "$encoding" --lexicon "$lexicon" --lm "$lm" --guess true --guesses "$guesses" \
-      data/train $dict
+    steps_py/prepare_dict.sh --encoding "$encoding" --lexicon "$lexicon" --lexicon-format "$lexicon_format" \
+      --lm "$lm" --guess true --guesses "$guesses" data/train $dict
   fi
   steps_py/prepare_lang.sh --encoding "$encoding" "$dict" "$oov" data/local/lang data/lang
   arpa=$lm

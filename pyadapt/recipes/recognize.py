@@ -48,12 +48,14 @@ def find_recordings(sources: Sequence[Path], speakers: Speakers) -> list[AudioFi
     return list(found.values())
 
 
-def enrol(recognition: Recognition, adapter: Adapter, folder: Path) -> dict[str, KnownSpeaker]:
+def enrol(
+    recognition: Recognition, adapter: Adapter, folder: Path, tier: str | None, verbatim: bool
+) -> dict[str, KnownSpeaker]:
     """A voice for each subfolder by name or, under the empty name, one for a folder with a single speaker."""
     flat = folder.is_file() or any(path.parent == folder for path in audio_files(folder))
     speech: dict[str, dict[str, list[Stretch]]] = {}
     with tempfile.TemporaryDirectory() as rendered:
-        corpus = read_corpus(folder, Path(rendered), speakers="one" if flat else "auto")
+        corpus = read_corpus(folder, Path(rendered), speakers="one" if flat else "auto", tier=tier, verbatim=verbatim)
         for failure in corpus.failures:
             log.warning("--enrol leaves out %s: %s", failure.name, failure.cause)
         texts = {each.id: each.text or "" for each in corpus.utterances}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from pyadapt.adaptation.jobs import AdaptationPlan
 from pyadapt.adaptation.registry import DEFAULT_METHOD
+from pyadapt.data.lexicon_dialects import LexiconFormat
 from pyadapt.pretrained.models import open_model
 from pyadapt.pretrained.recognition import Recognition
 from pyadapt.pretrained.word_lists import model_graph, phrase_graph
@@ -34,6 +35,9 @@ class Options(StepOptions):
     lexicon: Path | None = option(
         None, "pronunciations for --words and --enrol (default: the model's; MFA's have none)"
     )
+    lexicon_format: LexiconFormat = option("auto", "'plain' takes every field after the word for a phone")
+    tier: str | None = option(None, "the tier of --enrol's TextGrids that holds the transcripts")
+    verbatim: bool = option(False, "keep what looks like times, ids and sentence markers in --enrol's transcripts")
     lang: Path | None = option(None, "a Kaldi model's lang directory (default: <model>/lang)")
     graph: Path | None = option(None, "a Kaldi model's graph (default: <model>/graph, or made from --lang)")
     prior_dir: Path | None = option(None, "output of train-auto (default: <model>/prior)")
@@ -68,7 +72,12 @@ def run(options: Options) -> None:
 
 def _prepare(options: Options, source: Path) -> Transcription:
     model = open_model(
-        source, lang=options.lang, lexicon=options.lexicon, mfcc_config=options.mfcc_config, graph=options.graph
+        source,
+        lang=options.lang,
+        lexicon=options.lexicon,
+        mfcc_config=options.mfcc_config,
+        graph=options.graph,
+        lexicon_format=options.lexicon_format,
     )
     choices = model.choices.changed(
         acoustic_scale=options.acoustic_scale, insertion_penalty=options.insertion_penalty, beam=options.beam
@@ -79,5 +88,5 @@ def _prepare(options: Options, source: Path) -> Transcription:
         graph = model_graph(model)
     recognition = Recognition(model, graph, choices)
     adapter = recognition.adapter(AdaptationPlan((DEFAULT_METHOD,), prior_dir=options.prior_dir or model.prior_dir))
-    voices = enrol(recognition, adapter, options.enrol) if options.enrol else {}
+    voices = enrol(recognition, adapter, options.enrol, options.tier, options.verbatim) if options.enrol else {}
     return Transcription(recognition, adapter if options.adapt else None, voices)

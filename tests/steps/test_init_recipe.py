@@ -2,9 +2,12 @@ import os
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 from pyadapt.kaldi.data_dir import DataDir
+from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.scoring.results import read_results
 from pyadapt.scoring.wer import count_errors, sum_errors
 from tests.support import REPOSITORY, failing_step, step
@@ -84,3 +87,23 @@ def test_writing_a_recipe_again_keeps_edited_settings(tmp_path):
     (tmp_path / "cmd.sh").write_text("edited")
     step("init-recipe", tmp_path)
     assert (tmp_path / "cmd.sh").read_text() == "edited"
+
+
+def test_the_lexicon_the_text_and_the_language_model_may_differ_in_case(reference, shared, tmp_path):
+    for speaker in ("ann", "bob"):
+        for number in range(2):
+            samples = soundfile.read(shared / "corpora/an4/wav/an4test_clstk/fcaw/cen6-fcaw-b.wav")[0]
+            soundfile.write(tmp_path / f"{speaker}_{number}.wav", np.c_[0 * samples, samples], 16000)
+            (tmp_path / f"{speaker}_{number}.txt").write_text("One, five, two, three, six!")
+    recipe, lexicon = tmp_path / ".recipe", tmp_path / ".lexicon"
+    lexicon.write_text((reference / "data/local/dict/lexicon.txt").read_text().lower().replace("<unk> sil\n", ""))
+    step("init-recipe", "--data", tmp_path, "--lexicon", lexicon, "--lm", shared / "corpora/an4/etc/an4.lm", recipe)
+    with (recipe / "conf/mfcc.conf").open("a") as file:
+        file.write("--sample-frequency=8000\n")
+    done = run_recipe(recipe / "run.sh", "--nj", "1", "--speakers", "prefix", "--stop-stage", "2", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "--channel in conf/mfcc.conf" in done.stderr
+    assert "=8000" in (recipe / "data/all/conf/mfcc.conf").read_text()
+    (words,) = {tuple(words) for words in DataDir(recipe / "data/train").text.values()}
+    assert words == ("ONE", "FIVE", "TWO", "THREE", "SIX")
+    assert set(words) < set(LangDir(recipe / "data/lang").words)
