@@ -9,11 +9,12 @@ from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
 from pyadapt.runtime import simd
 from pyadapt.runtime.arrays import GRID, Array
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import bare_kernel, kernel
 from pyadapt.runtime.simd import SIMD_WIDTH
 
 # A Gaussian with less of a frame than this is left out.
 _NEGLIGIBLE = 1e-6
+_AHEAD = 24  # entries come by pdf, so their frames lie anywhere in memory, and are asked for this early
 
 
 @dataclass
@@ -85,6 +86,13 @@ def _in_range(frames: Array, num_frames: int, ids: Array, num_ids: int) -> bool:
     return valid
 
 
+@bare_kernel
+def _prefetch_row(features: Array, frame: int) -> None:
+    dim = features.shape[1]
+    for at in range(frame * dim, (frame + 1) * dim + SIMD_WIDTH - 1, SIMD_WIDTH):
+        simd.prefetch(features, at)
+
+
 @kernel
 def _share(
     features: Array,
@@ -108,6 +116,7 @@ def _share(
         first, run = offsets[pdfs[start]], 0
         size = offsets[pdfs[start] + 1] - first
         while run < SIMD_WIDTH and start + run < len(pdfs) and pdfs[start + run] == pdfs[start]:
+            _prefetch_row(features, frames[min(start + run + _AHEAD, len(frames) - 1)])
             frame = np.uint64(frames[start + run])
             for d in range(dim):
                 block[d, np.uint64(run)] = features[frame, d]
@@ -153,7 +162,8 @@ def _sum(
 ) -> float:
     total = 0.0
     for entry in range(len(ids)):
-        frame, gaussian = frames[entry], ids[entry]
+        _prefetch_row(features, frames[min(entry + _AHEAD, len(frames) - 1)])
+        frame, gaussian = np.uint32(frames[entry]), np.uint32(ids[entry])
         # The weight is rounded first, so that the three sums stay moments of one distribution.
         units = np.rint(weights[entry] * GRID)
         occupancy[gaussian] += units / GRID

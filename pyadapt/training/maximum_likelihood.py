@@ -1,6 +1,7 @@
 """Maximum-likelihood estimation of an acoustic model, with Kaldi's floors."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,11 +12,14 @@ from pyadapt.model.posterior import Posterior
 from pyadapt.model.stats import GmmStats
 from pyadapt.model.transitions import Transitions
 from pyadapt.runtime.arrays import GRID, Array, offsets_of
+from pyadapt.runtime.kernels import bare_kernel
+from pyadapt.runtime.threads import share_among_cores
 from pyadapt.training.tree.clustering import VARIANCE_FLOOR
 
 MIN_OCCUPANCY = 10.0
 _MIN_WEIGHT = 1e-5
 _MIN_VARIANCE = 1e-3
+_GAUSSIANS_A_THREAD = 3000
 _MIN_TRANSITION_COUNT = 5.0
 _MIN_TRANSITION_PROBABILITY = 0.01
 
@@ -59,23 +63,49 @@ def pdf_occupancy(gmms: Gmms, stats: GmmStats) -> Array:
 
 def update_gmms(gmms: Gmms, stats: GmmStats, min_occupancy: float = MIN_OCCUPANCY, remove: bool = True) -> Gmms:
     """A Gaussian with too few frames goes, unless it is the best of its pdf or `remove` is off: then it stays put."""
+    if not stats.first.shape == stats.second.shape == gmms.inv_vars.shape:
+        raise ValueError("the statistics are not those of these Gaussians, or have no squares")
     occupancy, starts = stats.occupancy, gmms.offsets[:-1]
     totals = pdf_occupancy(gmms, stats)[gmms.pdf_of]
     weights = np.divide(occupancy, totals, out=gmms.weights.astype(np.float64), where=totals > 0)
     starved = (occupancy <= min_occupancy) | (weights <= _MIN_WEIGHT)
-    scale = 1 / np.where(starved, 1, occupancy)[:, None]
-    means = stats.first * scale
-    variances = stats.second * scale
-    variances -= means**2
-    np.maximum(variances, _MIN_VARIANCE, out=variances)
-    variances[starved] = 1 / gmms.inv_vars[starved]
-    means[starved] = gmms.means_invvars[starved] * variances[starved]
     kept = ~starved if remove else np.ones(len(starved), bool)
-    kept[np.lexsort((-weights, gmms.pdf_of))[starts]] = True
+    heaviest = np.flatnonzero(weights == np.maximum.reduceat(weights, starts)[gmms.pdf_of])
+    kept[heaviest[np.searchsorted(heaviest, starts)]] = True
     offsets = offsets_of(np.add.reduceat(kept, starts, dtype=np.int64))
     weights = np.maximum(weights[kept], _MIN_WEIGHT)
     weights /= np.add.reduceat(weights, offsets[:-1])[gmms.pdf_of[kept]]
-    return Gmms.from_moments(offsets, weights, means[kept], variances[kept])
+    rows = np.flatnonzero(kept)
+    new, old = np.empty((2, len(rows), gmms.dim), np.float32), (gmms.means_invvars, gmms.inv_vars)
+    reestimate = partial(_reestimate, rows, starved, occupancy, stats.first, stats.second, old, new)
+    share_among_cores(reestimate, len(rows), _GAUSSIANS_A_THREAD)
+    return Gmms.from_natural(offsets, weights.astype(np.float32), new[0], new[1])
+
+
+@bare_kernel
+def _reestimate(
+    rows: Array,
+    starved: Array,
+    occupancy: Array,
+    first: Array,
+    second: Array,
+    old: tuple[Array, Array],
+    new: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """`old` and `new` are means over variances, and inverse variances. `rows` has the old Gaussian for each new one."""
+    for at in range(start, stop):
+        row, means_invvars, inv_vars = rows[at], new[0, at], new[1, at]
+        if starved[row]:
+            for d in range(len(inv_vars)):
+                means_invvars[d], inv_vars[d] = old[0][row, d], old[1][row, d]
+            continue
+        scale, sums, squares = 1 / occupancy[row], first[row], second[row]
+        for d in range(len(inv_vars)):
+            mean = sums[d] * scale
+            inv_var = np.float32(1 / max(squares[d] * scale - mean * mean, _MIN_VARIANCE))
+            means_invvars[d], inv_vars[d] = mean * inv_var, inv_var
 
 
 def update_transitions(transitions: Transitions, counts: Array) -> Transitions:

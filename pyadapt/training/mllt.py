@@ -11,7 +11,8 @@ import numpy as np
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
 from pyadapt.runtime.arrays import GRID, Array, on_grid
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import fast_kernel, kernel
+from pyadapt.runtime.threads import share_among_cores
 
 _BLOCK_FRAMES = 512
 _MOST_SWEEPS = 200
@@ -45,12 +46,12 @@ class MlltStats:
             or ids.max() >= len(self.first)
         ):
             raise ValueError("the features, the posterior and the model do not belong together")
-        features = np.ascontiguousarray(features, np.float64)
+        features = np.ascontiguousarray(features, np.float32)
         precisions = _add_posterior(features, frames, ids, posterior.weights, gmms.inv_vars, self.occupancy, self.first)
         used = np.flatnonzero(precisions[:, 0])
         for start in range(0, len(used), _BLOCK_FRAMES):
             block = used[start : start + _BLOCK_FRAMES]
-            self.products += on_grid(precisions[block].T @ _lower_products(features[block]))
+            self.products += on_grid(precisions[block].astype(np.float32).T @ _lower_products(features[block]))
 
     def __iadd__(self, other: Self) -> Self:
         self.occupancy += other.occupancy
@@ -66,9 +67,13 @@ class MlltStats:
         scatters[:, rows, columns] = scatters[:, columns, rows] = self.products
         means = gmms.means.astype(np.float64)
         shifted = self.first - self.occupancy[:, None] * means / 2
-        for row in range(dim):
-            cross = means.T * gmms.inv_vars[:, row] @ shifted
-            scatters[row] -= cross + cross.T
+
+        def centre(start: int, stop: int) -> None:
+            for row in range(start, stop):
+                cross = means.T * gmms.inv_vars[:, row] @ shifted
+                scatters[row] -= cross + cross.T
+
+        share_among_cores(centre, dim)
         return scatters
 
 
@@ -86,21 +91,42 @@ def estimate_mllt(stats: MlltStats, gmms: Gmms) -> tuple[Array, float]:
     inverses = np.linalg.inv(scatters)
     start = objective = _objective(matrix, scatters)
     for _ in range(_MOST_SWEEPS):
-        inverse = np.linalg.inv(matrix)
-        for row in range(dim):
-            cofactors = inverse[:, row].copy()
-            direction = inverses[row] @ cofactors
-            updated = direction / np.sqrt(direction @ cofactors)  # Gales's row update
-            inverse -= np.outer(cofactors, (updated - matrix[row]) @ inverse) / (updated @ cofactors)
-            matrix[row] = updated
+        _sweep_rows(matrix, np.linalg.inv(matrix).T.copy(), inverses, np.empty((2, dim)))
         previous, objective = objective, _objective(matrix, scatters)
         if objective - previous < _SMALLEST_GAIN:
             break
     return matrix, objective - start
 
 
+@fast_kernel
+def _sweep_rows(matrix: Array, cofactors: Array, inverses: Array, scratch: Array) -> None:
+    """Gales's update of each row in turn. Row i of `cofactors` is column i of inv(matrix), and is kept so."""
+    dim, own, change = len(matrix), scratch[0], scratch[1]
+    for row in range(dim):
+        for d in range(dim):
+            own[d] = cofactors[row, d]
+        for d in range(dim):
+            change[d] = _dot(inverses[row, d], own)
+        length = np.sqrt(_dot(change, own))
+        for d in range(dim):
+            change[d] = change[d] / length - matrix[row, d]
+            matrix[row, d] += change[d]
+        for other in range(dim):  # Sherman-Morrison, whose denominator is `length`
+            share = _dot(change, cofactors[other]) / length
+            for d in range(dim):
+                cofactors[other, d] -= share * own[d]
+
+
+@fast_kernel
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for d in range(len(left)):
+        total += left[d] * right[d]
+    return total
+
+
 def _objective(matrix: Array, scatters: Array) -> float:
-    return float(np.linalg.slogdet(matrix)[1] - np.einsum("ij,ijk,ik", matrix, scatters, matrix) / 2)
+    return float(np.linalg.slogdet(matrix)[1] - np.vdot(matrix, scatters @ matrix[:, :, None]) / 2)
 
 
 @kernel
@@ -121,7 +147,7 @@ def _add_posterior(
 @kernel
 def _lower_products(features: Array) -> Array:
     frames, dim = features.shape
-    products = np.empty((frames, dim * (dim + 1) // 2))
+    products = np.empty((frames, dim * (dim + 1) // 2), np.float32)
     for frame in range(frames):
         for row in range(dim):
             triangle_row = products[frame, row * (row + 1) // 2 :]

@@ -20,7 +20,8 @@ Kind = Literal["features", "graphs", "alignments", "transforms"]
 
 # Iterations count from 0, and so do the versions that they write.
 INITIAL = -1
-_BATCH_FRAMES = 2**14
+_BATCH_FRAMES = 2**16  # a pass reads the whole model and its statistics from memory for each batch
+_CHUNK_FRAMES = 2**14
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Batch:
 
 
 def batched(features: Iterable[tuple[str, Array]], utt2spk: dict[str, str]) -> Iterator[Batch]:
-    for chunk in _chunks(features):
+    for chunk in _chunks(features, _BATCH_FRAMES):
         utterances, blocks = [utt for utt, _ in chunk], [block for _, block in chunk]
         yield Batch(
             utterances, [utt2spk[utt] for utt in utterances], offsets_of(list(map(len, blocks))), np.vstack(blocks)
@@ -53,7 +54,7 @@ def weighted_chunks(
 ) -> Iterator[tuple[Array, Posterior]]:
     """Join pairs of features and alignment into chunks large enough for fast matrix products: the frames that have
     weight, grouped by pdf, with their posterior over pdfs."""
-    for chunk in _chunks(utterances):
+    for chunk in _chunks(utterances, _CHUNK_FRAMES):
         features, alignment = map(np.concatenate, zip(*chunk))
         frames = np.flatnonzero(weight_of_id[alignment])
         frames = frames[np.argsort(transitions.pdf_of[alignment[frames]], kind="stable")]
@@ -61,12 +62,12 @@ def weighted_chunks(
         yield features[frames], posterior.mapped(transitions.pdf_of)
 
 
-def _chunks(pairs: Iterable[tuple[T, Array]]) -> Iterator[list[tuple[T, Array]]]:
+def _chunks(pairs: Iterable[tuple[T, Array]], least: int) -> Iterator[list[tuple[T, Array]]]:
     chunk, frames = [], 0
     for pair in pairs:
         chunk.append(pair)
         frames += len(pair[1])
-        if frames >= _BATCH_FRAMES:
+        if frames >= least:
             yield chunk
             chunk, frames = [], 0
     if chunk:

@@ -15,7 +15,7 @@ from pyadapt.decoding.likelihoods import (
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.training_graph import TrainingGraph
 from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.kernels import kernel
+from pyadapt.runtime.kernels import bare_kernel
 
 
 class NodeScores(NamedTuple):
@@ -34,7 +34,7 @@ def node_scores(gmms: Gmms, graph: TrainingGraph, features: Array) -> NodeScores
     return NodeScores(scoring_tables(gmms), frame_blocks(features), graph.pdfs, np.full(gmms.num_pdfs, -1), cache)
 
 
-@kernel
+@bare_kernel
 def score_nodes(scores: NodeScores, frame: int, nodes: Array, count: int, out: Array) -> None:
     """Write the log-likelihood of `frame` under each of `nodes[:count]` to `out[:count]`."""
     tables, blocks, pdfs, block_of, cache = scores

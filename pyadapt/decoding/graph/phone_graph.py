@@ -1,4 +1,4 @@
-"""The phone sequences that a lexicon allows for one transcript, and their phonetic contexts."""
+"""The phone sequences that a lexicon allows for one transcript."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
@@ -117,31 +117,3 @@ class LexiconWalker:
         return explore(
             next_phones([(self._fst.start, 0.0)], 0, 0), lambda node: next_phones(node.exits, node.words, node.words)
         )
-
-
-class PhoneInContext(NamedTuple):
-    left: tuple[int, ...]  # phones; 0 before the start
-    path: tuple[int, ...]  # nodes of the phone graph: this phone's, then its right context; END past the end
-
-
-def expand_contexts(graph: PhoneGraph, width: int, position: int) -> Network[PhoneInContext]:
-    """One node for each phone and each window of `width` phones in which it stands at `position`."""
-
-    def continued(left: tuple[int, ...], path: tuple[int, ...]) -> Iterator[PhoneInContext | None]:
-        if path[0] == END:
-            yield None
-        elif len(path) == width - position:
-            yield PhoneInContext(left, path)
-        else:
-            for node in (END,) if path[-1] == END else graph.edges[path[-1]]:
-                yield from continued(left, (*path, node))
-
-    def successors(context: PhoneInContext) -> Iterator[tuple[PhoneInContext | None, float]]:
-        here, ahead = context.path[0], context.path[1:]
-        left = (*context.left, graph.nodes[here].phone)[1:]
-        for path in [ahead] if ahead else [(node,) for node in graph.edges[here]]:
-            for following in continued(left, path):
-                yield following, graph.edges[here][path[0]]
-
-    starts = ((each, cost) for node, cost in graph.starts.items() for each in continued((0,) * position, (node,)))
-    return explore(starts, successors)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyadapt.decoding.graph.phone_graph import END, LexiconWalker, PhoneGraph, expand_contexts
+from pyadapt.decoding.graph.contexts import expand_contexts
+from pyadapt.decoding.graph.phone_graph import END, LexiconWalker, PhoneGraph
 from pyadapt.model.fst import Fst
 from pyadapt.model.topology import NO_PDF, Hmm, Topology
 from pyadapt.model.training_graph import TrainingGraph
@@ -34,10 +35,9 @@ class TrainingGraphCompiler:
     def expand(self, phones: PhoneGraph, word_ids: Array) -> TrainingGraph | None:
         tree, transitions, hmms = self._tree, self._transitions, self._hmms
         contexts = expand_contexts(phones, tree.context_width, tree.central_position)
-        if not contexts.nodes:
+        if contexts is None:
             return None
-        phone_of = [node.phone for node in phones.nodes] + [0]  # END is the last index
-        windows = np.array([[*each.left, *[phone_of[node] for node in each.path]] for each in contexts.nodes], np.int32)
+        windows = contexts.windows
         states = transitions.states_for(tree, windows)
         # The end of the utterance is one more context, with an entry and nothing else.
         kinds = np.append(hmms.of_phone[windows[:, tree.central_position]], hmms.end)
@@ -46,12 +46,11 @@ class TrainingGraphCompiler:
         node_states = states[owners, nodes["state"]]
 
         # Links lead to the entries of following contexts: those of each context in turn, then those of the start.
-        edges = [*contexts.edges, {to: cost for to, cost in contexts.starts.items() if to != END}]
-        targets = np.array([to for each in edges for to in each])
+        targets = contexts.targets
         edge_of, entries = hmms.entries.rows(kinds[targets])
         link_dests = first_node[targets[edge_of]] + entries["node"]
-        link_costs = np.array([cost for each in edges for cost in each.values()])[edge_of] + entries["cost"]
-        link_offsets = np.searchsorted(edge_of, offsets_of([len(each) for each in edges]))
+        link_costs = contexts.costs[edge_of] + entries["cost"]
+        link_offsets = np.searchsorted(edge_of, contexts.offsets)
 
         # An arc that leaves its phone is repeated for each link.
         arc_owners, arcs = hmms.arcs.rows(kinds)
@@ -62,7 +61,7 @@ class TrainingGraphCompiler:
         return TrainingGraph(
             words=np.asarray(word_ids, np.int32),
             pdfs=transitions.tuples[node_states, nodes["pdf_column"]].astype(np.int32),
-            origins=np.array([each.path[0] for each in contexts.nodes], np.int32)[owners],
+            origins=contexts.origins[owners],
             start_nodes=link_dests[link_offsets[-2] :].astype(np.int32),
             start_costs=link_costs[link_offsets[-2] :].astype(np.float32),
             offsets=offsets_of(np.bincount(sources, minlength=len(nodes))),

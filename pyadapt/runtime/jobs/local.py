@@ -1,6 +1,7 @@
 """Local worker processes. They last for the whole step, so that kernels load once, not once per iteration."""
 
 import ctypes
+import gc
 import multiprocessing
 import signal
 import sys
@@ -30,6 +31,7 @@ def _serve(pipe: Any, ticks: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    gc.freeze()  # or each collection would walk the parent's objects, and so copy their pages
     console.log.handlers.clear()
     console.tick_counter = ticks
     try:

@@ -5,18 +5,21 @@ Young, Odell and Woodland (1994), "Tree-based state tying for high accuracy acou
 
 import heapq
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from pyadapt.runtime.arrays import Array
-from pyadapt.runtime.kernels import fast_kernel
+from pyadapt.runtime.arrays import Array, offsets_of
+from pyadapt.runtime.kernels import fast_kernel, kernel
+from pyadapt.runtime.threads import share_among_cores
 from pyadapt.training.tree.clustering import log_likelihood
 from pyadapt.training.tree.stats import NO_CONTEXT, TreeStats
 
 SMALLEST_GAIN = 300.0  # in log-likelihood; Kaldi's
+_NODES_A_THREAD = 4
 
 
 @dataclass(eq=False)
@@ -40,34 +43,77 @@ def split_leaves(
     leaves: Sequence[Node], stats: TreeStats, questions: Mapping[int, Sequence[Sequence[int]]], most_splits: int
 ) -> float:
     """Split in place, and return the smallest gain taken. `questions` has sets of values for each column of events."""
-    answers = {key: _answer_table(sets, stats.events[:, key]) for key, sets in questions.items() if sets}
-    columns = {key: np.ascontiguousarray(stats.events[:, key]) for key in answers}
-    queue: list[tuple[float, int, Node, int, int]] = []
+    search = _QuestionSearch(stats, questions)
+    queue: list[tuple[float, int, Node, _Split]] = []
     arrival = count()
+    tried: dict[Node, list[tuple[Node, _Split]]] = {}  # the children that a queued node would have, with their splits
 
-    def consider(node: Node) -> None:
-        splits = [(*_best_question(columns[key], stats.moments, node.rows, answers[key]), key) for key in answers]
-        gain, question, key = max(splits, key=lambda split: split[0])
-        if gain > SMALLEST_GAIN:
-            heapq.heappush(queue, (-gain, next(arrival), node, key, question))
+    def offer(candidates: Iterable[tuple[Node, _Split]]) -> None:
+        for node, split in candidates:
+            if split.gain > SMALLEST_GAIN:
+                heapq.heappush(queue, (-split.gain, next(arrival), node, split))
 
-    for leaf in leaves:
-        consider(leaf)
+    offer(zip(leaves, search.best_splits(leaves)))
     smallest = math.inf
     while queue and most_splits > 0:
-        loss, _, node, key, question = heapq.heappop(queue)
-        yes = answers[key][question, columns[key][node.rows]]
-        node.key, node.yes_values = key, questions[key][question]
-        node.children = Node(node.rows[yes]), Node(node.rows[~yes])
-        for child in node.children:
-            consider(child)
-        smallest, most_splits = min(smallest, -loss), most_splits - 1
+        if queue[0][2] not in tried:
+            # The splits likely to come next are tried together, which gives every core work. The tree is the same.
+            coming = [entry[2:] for entry in heapq.nsmallest(most_splits // 4 + 1, queue) if entry[2] not in tried]
+            children = [child for node, split in coming for child in search.children(node, split)]
+            found = list(zip(children, search.best_splits(children)))
+            tried.update((node, found[2 * at : 2 * at + 2]) for at, (node, _) in enumerate(coming))
+        _, _, node, split = heapq.heappop(queue)
+        node.key, node.yes_values = split.key, questions[split.key][split.question]
+        node.children = tuple(child for child, _ in tried[node])
+        offer(tried.pop(node))
+        smallest, most_splits = min(smallest, split.gain), most_splits - 1
     return smallest
+
+
+class _Split(NamedTuple):
+    gain: float
+    key: int
+    question: int
+
+
+class _QuestionSearch:
+    def __init__(self, stats: TreeStats, questions: Mapping[int, Sequence[Sequence[int]]]) -> None:
+        self._answers = {key: _answer_table(sets, stats.events[:, key]) for key, sets in questions.items() if sets}
+        self._columns = {key: np.ascontiguousarray(stats.events[:, key]) for key in self._answers}
+        self._moments = stats.moments
+
+    def children(self, node: Node, split: _Split) -> tuple[Node, Node]:
+        yes = self._answers[split.key][split.question, self._columns[split.key][node.rows]]
+        return Node(node.rows[yes]), Node(node.rows[~yes])
+
+    def best_splits(self, nodes: Sequence[Node]) -> list[_Split]:
+        if not nodes:
+            return []
+        keys = list(self._answers)
+        rows, offsets = np.concatenate([node.rows for node in nodes]), offsets_of([len(node.rows) for node in nodes])
+        gains, questions = np.empty((len(keys), len(nodes))), np.empty((len(keys), len(nodes)), np.int64)
+
+        def search(start: int, stop: int) -> None:
+            for at, key in enumerate(keys):
+                given = self._columns[key], self._moments, rows, offsets[start : stop + 1], self._answers[key]
+                _best_questions(*given, gains[at, start:stop], questions[at, start:stop])
+
+        share_among_cores(search, len(nodes), _NODES_A_THREAD)
+        best = enumerate(gains.argmax(axis=0).tolist())
+        return [_Split(float(gains[at, node]), keys[at], int(questions[at, node])) for node, at in best]
 
 
 def _answer_table(sets: Sequence[Sequence[int]], values: Array) -> Array:
     """(questions, largest value + 1) bool."""
     return np.array([np.isin(np.arange(max(values.max(initial=0), 0) + 1), members) for members in sets])
+
+
+@kernel
+def _best_questions(
+    values: Array, moments: Array, rows: Array, offsets: Array, answers: Array, gains: Array, questions: Array
+) -> None:
+    for node in range(len(gains)):
+        gains[node], questions[node] = _best_question(values, moments, rows[offsets[node] : offsets[node + 1]], answers)
 
 
 @fast_kernel
