@@ -21,7 +21,7 @@ def data(tmp_path_factory):
 
 def test_times_and_lexicon_agree_with_the_transcripts(data):
     words, phones = read_ctm(data.path / "words.ctm"), read_ctm(data.path / "phones.ctm")
-    lexicon = read_lexicon(data.path / "dict/lexicon.txt")
+    lexicon = [(entry.word, entry.phones) for entry in read_lexicon(data.path / "dict/lexicon.txt")]
     assert len(data.text) == 6
     for utt, transcript in data.text.items():
         assert [word.label for word in words[utt]] == transcript
