@@ -75,6 +75,7 @@ def score_decode(
     references = rules.references.apply({utt: data.text[utt] for utt in data.utterances_in(data.text, "text")})
     if not references:
         raise PyadaptError(f"{rules.references.program} leaves no line of {data.path / 'text'}; fix the filter")
+    graph.report_other_case((word for words in references.values() for word in words), data.path / "text")
     archives = lattice_archives(directory)
     has_best = (directory / "hyp.txt").exists() or not archives
     grid = options.grid() if options and archives else []

@@ -16,6 +16,7 @@ KALDI_SCORE_FILES = (
     *(f"scoring_kaldi/{name}" for name in ("best_wer", "test_filt.txt", "penalty_*/*.txt", "wer_details/*")),
 )
 
+_SCLITE_REPORTS = "score_*/*.sys"
 _SHOWN_GAP = "***"
 _OPERATIONS = {"C": "correct", "S": "substitution", "I": "insertion", "D": "deletion"}
 _COMPUTE_WER = re.compile(r"(.*?):?(%WER\s+(\d+(?:\.\d+)?)\s.*)")
@@ -36,9 +37,15 @@ def best_wer(lines: Iterable[str]) -> str | None:
 
 def best_wer_under(directory: Path) -> str | None:
     """Of a decode directory, whether `compute-wer` or sclite scored it."""
-    files = sorted(filter(Path.is_file, (*directory.glob("wer_*"), *directory.glob("score_*/*.sys"))))
+    files = sorted(filter(Path.is_file, (*directory.glob("wer_*"), *directory.glob(_SCLITE_REPORTS))))
     lines = ((path, line) for path in files for line in path.read_text("utf-8", "replace").splitlines())
     return best_wer(f"{path}:{line}" for path, line in lines if "Mean" not in line)
+
+
+def remove_sclite_reports(directory: Path) -> None:
+    """Those of earlier lattices would pass for the scores of new ones."""
+    for path in directory.glob(_SCLITE_REPORTS):
+        path.unlink()
 
 
 def write_transcripts(path: Path, transcripts: Mapping[str, list[str]]) -> None:

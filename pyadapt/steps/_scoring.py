@@ -14,7 +14,7 @@ from pyadapt.kaldi.lattice_file import lattice_archives
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.workspace import Workspace, check_finished, open_workspace
-from pyadapt.scoring.kaldi_folder import best_wer_under
+from pyadapt.scoring.kaldi_folder import best_wer_under, remove_sclite_reports
 from pyadapt.scoring.recipe_script import SCRIPT, run_script, script_defaults, script_text, why_not_runnable
 from pyadapt.scoring.rules import recipe_rules
 from pyadapt.steps._framework import Refusal, StepOptions, option
@@ -51,6 +51,8 @@ class Scoring:
 
     def finish(self, out: Workspace, source: Path, data: DataDir, graph: LangDir) -> None:
         """`source` has the lattices or hyp.txt: `out.staged` if they are new. `out` must replace `SCORE_FILES`."""
+        if source == out.staged:
+            out.afterwards.append(partial(remove_sclite_reports, out.path))
         has_lattices = bool(lattice_archives(source))
         obstacle = None if script_text() is None else why_not_runnable() if has_lattices else "there are no lattices"
         if obstacle == "" and (data.has("text") or data.has("stm")):

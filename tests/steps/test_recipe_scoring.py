@@ -176,7 +176,11 @@ def test_an_insertion_penalty_picks_the_best_path_that_scoring_picks_with_it(ref
     data, model = tmp_path / "data", shutil.copytree(reference / "exp/mono", tmp_path / "mono")
     step("subset-data-dir", "--first", reference / "data/test", 8, data)
     search = "--nj", 1, "--acwt", 0.1, "--insertion-penalty", 8, "--scoring-opts", "--word-ins-penalty 0,8"
+    stale = model / "lattices/score_9/ctm.sys"
+    stale.parent.mkdir(parents=True)
+    stale.touch()
     step("decode", *search, model / "graph", data, model / "lattices")
+    assert not stale.exists()
     step("decode", *search, "--lattices", "false", model / "graph", data, model / "paths")
     with_penalty, without = ((model / f"lattices/wer_10_{penalty}").read_text() for penalty in (8, 0))
     assert (model / "lattices/scoring/wer").read_text() == with_penalty != without
