@@ -46,6 +46,7 @@ class Recipe:
         settings = [
             f"export PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH",
             f"export PYTHONPATH={shlex.quote(str(REPOSITORY))} OPENBLAS_NUM_THREADS=1 LC_ALL=C",
+            "unset PYTHONDONTWRITEBYTECODE",  # an installed package has its bytecode
         ]
         if kaldi_root:
             for name in ("steps", "utils"):

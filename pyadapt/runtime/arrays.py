@@ -44,6 +44,6 @@ def unit_rows(rows: Array) -> Array:
     return rows / np.where(lengths > 0, lengths, 1)
 
 
-def seeded(seed: int, name: str) -> np.random.Generator:
+def seeded(seed: int, name: str) -> "np.random.Generator":
     """A stream of its own for each name, so that no draw depends on the order of the work."""
     return np.random.default_rng([seed, *hashlib.sha256(name.encode()).digest()])

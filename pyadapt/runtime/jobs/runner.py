@@ -8,9 +8,7 @@ from typing import Concatenate, ParamSpec, Protocol, Self, TypeVar
 
 from pyadapt.runtime import bundle
 from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.jobs.command import CommandLauncher
 from pyadapt.runtime.jobs.local import LocalLauncher
-from pyadapt.runtime.jobs.slurm import SlurmLauncher
 from pyadapt.runtime.jobs.task import Task
 from pyadapt.runtime.text import legacy_encoding
 
@@ -35,6 +33,9 @@ def _launcher(cmd: str) -> Launcher:
     # A recipe's cmd.sh names run.pl whether or not Kaldi is there.
     if words == ["local"] or (words[0] == "run.pl" and shutil.which("run.pl") is None):
         return LocalLauncher()
+    from pyadapt.runtime.jobs.command import CommandLauncher
+    from pyadapt.runtime.jobs.slurm import SlurmLauncher
+
     return SlurmLauncher(words[1:]) if words[0] == "slurm" else CommandLauncher(words)
 
 
