@@ -7,13 +7,19 @@ train=(--nj "$1" --cmd "$train_cmd")
 decode=(--nj "$1" --cmd "$decode_cmd" --acwt 0.066667 --lattices false)
 exp=exp/mcelr
 
-for method in mllr mcelr; do
-  steps_py/adapt.sh "${train[@]}" --method $method data/test_adapt10 data/lang exp/lda $exp/$method
-  steps_py/decode.sh "${decode[@]}" --adapt-dir $exp/$method exp/lda/graph data/test_eval exp/lda/decode_mcelr_$method
-done
+trial() {
+  steps_py/adapt.sh "${train[@]}" "${@:2}" data/test_adapt10 data/lang exp/lda "$exp/$1"
+  steps_py/decode.sh "${decode[@]}" --adapt-dir "$exp/$1" exp/lda/graph data/test_eval "exp/lda/decode_mcelr_$1"
+}
+trial mllr --method mllr
+trial mcelr --method mcelr
+# MCELR aligns again under MLLR's model. This shows what that alone is worth.
+trial realigned --method mllr --passes 2
+
 awk 'NR == FNR { age[$1] = $2; next } { print $1, (age[$2] < 18 ? "children" : "adults") }' \
   data/test/spk2age data/test_eval/utt2spk >$exp/utt2age
-steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr MCELR=exp/lda/decode_mcelr_mcelr
+steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr MCELR=exp/lda/decode_mcelr_mcelr \
+  "MLLR, two passes=exp/lda/decode_mcelr_realigned"
 
 local/speechocean762/mcelr_seeds.sh "$1"
 local/speechocean762/mcelr_paper.sh "$1"

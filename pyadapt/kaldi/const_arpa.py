@@ -8,6 +8,7 @@ plus 1; if negative, it numbers an entry of `far_nodes` in the same way.
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pyadapt.runtime.errors import PyadaptError
 _HEAD = b"\0B<ConstArpaLm> <LmInfo> "
 _INFO = struct.Struct("<" + "bi" * 4)
 # What stands before each array, the type of its length, and that of its elements.
-_ARRAYS = (
+_ARRAYS: tuple[tuple[bytes, struct.Struct, np.dtype[Any]], ...] = (
     (b"</LmInfo> <LmStates> ", struct.Struct("<bq"), np.dtype("<i4")),
     (b"</LmStates> <LmUnigram> ", struct.Struct("<bi"), np.dtype("<i8")),
     (b"</LmUnigram> <LmOverflow> ", struct.Struct("<bi"), np.dtype("<i8")),
