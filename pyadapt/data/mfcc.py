@@ -145,7 +145,7 @@ def _mfcc_with_empty_bins(samples: Array, config: MfccConfig) -> Array:
     else:
         starts = np.arange((len(samples) + shift // 2) // shift) * shift + shift // 2 - length // 2
     window = np.array(knf.FeatureWindowFunction(_native_options(config).frame_opts).window)
-    least, bins = np.finfo(np.float32).eps, config.mel_weights.shape[1]
+    least, bins = float(np.finfo(np.float32).eps), config.mel_weights.shape[1]
     lifter = config.cepstral_lifter
     weights = 1 + lifter / 2 * np.sin(np.pi * np.arange(config.num_ceps) / (lifter or 1))
     blocks = [np.empty((0, config.num_ceps))]

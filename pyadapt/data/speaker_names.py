@@ -37,7 +37,11 @@ def speakers_of(texts: Mapping[str, str | None], rule: SpeakerRule, root: str) -
         found = some(dict.fromkeys(named.values()))
         log.info("speakers are taken from the files' names: %s; --speakers overrides", found)
     elif len(loose) > 1:
-        log.info("%d files are in no speaker's folder, so each is its own speaker; --speakers overrides", len(loose))
+        log.info(
+            "%d files are in no speaker's folder, so each is its own speaker unless a tier or a list names one; "
+            "--speakers overrides",
+            len(loose),
+        )
     return {name: parts[0] if parts[1:] else named.get(name, own[name]) for name, parts in paths.items()}
 
 

@@ -80,9 +80,11 @@ def load_speech(sound: Sound | Audio, config: MfccConfig) -> ModelAudio:
     audio = opened if isinstance(opened, Audio) else decode_if_short(opened)
     speech = find_speech(audio, config) if audio else find_long_speech(cast(Encoded, opened), config)
     if config.channel < 0 and speech.channels != (0,):
-        heard = " and ".join(map(str, speech.channels))
         log.info(
-            "%s: the speech is on channel %s, counted from 0; --channel in mfcc.conf overrides", speech.name, heard
+            "%s: the speech is on channel %s, counted from 0; to use another, save it as a mono file, or give "
+            "--channel in the model's mfcc.conf",
+            speech.name,
+            " and ".join(map(str, speech.channels)),
         )
     if lacks_frequencies(speech.original_rate, config):
         log.warning(
