@@ -40,16 +40,11 @@ guesses=$(from_caller "$guesses")
 train=(--nj "$nj" --cmd "$train_cmd")
 decode=(--nj "$nj" --cmd "$decode_cmd" --lattices false)
 
-# A speaker with one utterance has none to spare.
-has_adaptation_speech() {
-  [ "$adapt_seconds" != 0 ] && [ "$(wc -l <data/test/utt2spk)" -gt "$(wc -l <data/test/spk2utt)" ]
-}
-
 # decode_adapted <model> <priors> <option of the search>...
 decode_adapted() {
   local model=$1 priors=$2 adapted=("$1/graph" data/test_eval "$1/decode_adapted")
   shift 2
-  if has_adaptation_speech; then
+  if [ "$adapt_seconds" != 0 ] && [ -d data/test_adapt ]; then
     # A model of little speech fits new speakers so badly that the usual beam loses their alignments.
     if steps_py/adapt.sh "${train[@]}" --retry-beam 1000 --prior-dir "$priors" \
       data/test_adapt data/lang "$model" "$model/adapt"; then
@@ -85,11 +80,16 @@ fi
 
 if in_stage 1 "Hold out speakers"; then
   steps_py/hold_out.sh --share "$test_share" data/all data/train data/test
-  if has_adaptation_speech; then
-    steps_py/subset_data_dir.sh --first-seconds "$adapt_seconds" data/test data/test_adapt
-    steps_py/subset_data_dir.sh --after-seconds "$adapt_seconds" data/test data/test_eval ||
-      { echo "$0: give a lower --adapt-seconds, or 0" >&2 && exit 1; }
-  else
+  rm -rf data/test_adapt
+  # A speaker with one utterance has none to spare.
+  if [ "$adapt_seconds" != 0 ] && [ "$(wc -l <data/test/utt2spk)" -gt "$(wc -l <data/test/spk2utt)" ]; then
+    if steps_py/subset_data_dir.sh --after-seconds "$adapt_seconds" data/test data/test_eval; then
+      steps_py/subset_data_dir.sh --first-seconds "$adapt_seconds" data/test data/test_adapt
+    else
+      echo "$0: warning: so all of data/test is recognised, adapting from a first pass; or lower --adapt-seconds" >&2
+    fi
+  fi
+  if [ ! -d data/test_adapt ]; then
     steps_py/subset_data_dir.sh --utt-list data/test/utt2spk data/test data/test_eval
   fi
 fi

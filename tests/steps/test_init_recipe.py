@@ -103,6 +103,7 @@ def test_the_lexicon_the_text_and_the_language_model_may_differ_in_case(referenc
     done = run_recipe(recipe / "run.sh", "--nj", "1", "--speakers", "prefix", "--stop-stage", "2", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "--channel in conf/mfcc.conf" in done.stderr
+    assert "adapting from a first pass" in done.stderr
     assert "=8000" in (recipe / "data/all/conf/mfcc.conf").read_text()
     (words,) = {tuple(words) for words in DataDir(recipe / "data/train").text.values()}
     assert words == ("ONE", "FIVE", "TWO", "THREE", "SIX")
