@@ -7,7 +7,9 @@ import numpy as np
 
 from pyadapt.aligning.marks import Constrained, MarkPlan, constrain
 from pyadapt.aligning.passage import Passage
+from pyadapt.aligning.sharpening import sharpen
 from pyadapt.aligning.speller import PhonePath, Speller
+from pyadapt.data.mfcc import MfccConfig
 from pyadapt.decoding.alignment.constraints import FrameConstraints
 from pyadapt.decoding.alignment.forward_backward import ForwardBackward
 from pyadapt.decoding.alignment.viterbi import AlignOptions, ViterbiAligner
@@ -24,8 +26,8 @@ _SCORED_FRAMES = 3  # one in this many counts toward the score
 
 
 class Search:
-    def __init__(self, acoustic: AcousticModel, speller: Speller) -> None:
-        self._acoustic, self._speller = acoustic, speller
+    def __init__(self, acoustic: AcousticModel, speller: Speller, mfcc: MfccConfig) -> None:
+        self._acoustic, self._speller, self._mfcc = acoustic, speller, mfcc
         self._viterbi = ViterbiAligner(acoustic.transitions, PATH_OPTIONS)
         self._summing = ForwardBackward(acoustic.transitions, _POSTERIOR_OPTIONS)
 
@@ -54,9 +56,10 @@ class Search:
         near = FrameConstraints.none(graph, len(features))._replace(
             slots=graph.origins, first_frames=path.edges[:-1] - reach, last_frames=path.edges[1:] - 1 + reach
         )
-        paths, frames = self._summing.sum_paths(self._acoustic.gmms, graph, features, near), path.edges[1:-1]
+        paths, frames = self._summing.sum_paths(self._acoustic.gmms, graph, features, near), path.edges
         if paths is not None:
-            frames = np.cumsum(np.bincount(graph.origins[graph.sources], paths.arc_counts))[:-1]
+            frames = np.append(0, np.cumsum(np.bincount(graph.origins[graph.sources], paths.arc_counts)))
+        frames = sharpen(frames, passage.cepstra, self._mfcc)[1:-1]
         return np.concatenate([[passage.start], passage.clock.seconds(frames), [passage.end]])
 
     def fit(self, features: Array, path: PhonePath) -> float:

@@ -34,8 +34,8 @@ class Voice:
 class SpeakerAligner:
     def __init__(self, model: AlignmentModel, speller: Speller, plan: MarkPlan | None = None) -> None:
         self._model, self._speller, self._plan = model, speller, plan or MarkPlan()
-        self._unadapted = Voice(model, Search(model.acoustic, speller))
-        self._adapted_search = model.speaker_adaptive and Search(model.speaker_adaptive, speller)
+        self._unadapted = Voice(model, Search(model.acoustic, speller, model.mfcc))
+        self._adapted_search = model.speaker_adaptive and Search(model.speaker_adaptive, speller, model.mfcc)
 
     def align(self, passages: Sequence[Passage], others: Sequence[Passage] = ()) -> list[Alignment]:
         """`others` are the speaker's too, and only help to adapt. A passage that cannot be aligned gets no words."""

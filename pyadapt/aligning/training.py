@@ -68,7 +68,7 @@ class _Stage:
         marked = sum(each.seconds for each in self.passages if each.is_marked)
         rest = sum(each.seconds for each in self.passages) - marked
         weight = min(max(rest / max(marked, 1e-6), 1.0), _MOST_MARK_WEIGHT)
-        search, samples = Search(self.model.acoustic, self.speller), []
+        search, samples = Search(self.model.acoustic, self.speller, self.model.mfcc), []
         for passage in self.passages:
             features = self.model.features(passage)
             if passage.phone_marks and self.name != "flat":
@@ -79,7 +79,7 @@ class _Stage:
         return samples
 
     def paths(self) -> Iterator[tuple[Passage, Sample, PhonePath]]:
-        search = Search(self.model.acoustic, self.speller)
+        search = Search(self.model.acoustic, self.speller, self.model.mfcc)
         for passage, sample in zip(self.passages, self.samples):
             if path := search.best_path(passage, sample.features, sample.within):
                 yield passage, sample, path
