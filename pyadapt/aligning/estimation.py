@@ -54,7 +54,7 @@ def expect(model: AcousticModel, samples: Iterable[Sample], acoustic_scale: floa
 
 
 def maximize(model: AcousticModel, stats: GmmStats, prior_frames: float, noise: list[int]) -> Gmms:
-    """Each mean leans on that of its phone, with the weight of `prior_frames`. The phones `noise`, and any that the
+    """Each pdf's means lean on that of its phone, by `prior_frames` in all. The phones `noise`, and any that the
     data lacks, get the mean and the variance of all frames."""
     gmms, tuples = model.gmms, model.transitions.tuples
     phone_of_pdf = np.zeros(gmms.num_pdfs, np.int64)
@@ -62,7 +62,8 @@ def maximize(model: AcousticModel, stats: GmmStats, prior_frames: float, noise: 
     phones, counts = phone_of_pdf[gmms.pdf_of], stats.occupancy[:, None] + 1e-6
     overall = stats.first.sum(axis=0) / counts.sum()
     phone_counts, phone_sums = (sum_rows(phones, each, phones.max() + 1)[phones] for each in (counts, stats.first))
-    means = (stats.first + prior_frames * (phone_sums + overall) / (phone_counts + 1)) / (counts + prior_frames)
+    prior = prior_frames / np.diff(gmms.offsets)[gmms.pdf_of, None]
+    means = (stats.first + prior * (phone_sums + overall) / (phone_counts + 1)) / (counts + prior)
     shared = (stats.second - 2 * means * stats.first + counts * means**2).sum(axis=0) / counts.sum()
     unknown = np.isin(phones, noise)[:, None] | (phone_counts < _LEAST_FRAMES)
     variances = np.where(unknown, stats.second.sum(axis=0) / counts.sum() - overall**2, shared)

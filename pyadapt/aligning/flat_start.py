@@ -24,7 +24,8 @@ from pyadapt.training.maximum_likelihood import single_gaussians, update_transit
 from pyadapt.training.tree.building import monophone_tree
 from pyadapt.training.tree.stats import frame_moments
 
-PRIOR_FRAMES = 5.0  # with which a state's mean leans on its phone's
+# With this weight a state's mean leans on its phone's, so that a rare phone's outer states don't learn its neighbours.
+PRIOR_FRAMES = 100.0
 
 _STATES = 3
 _PAUSE_PROBABILITY = 0.3

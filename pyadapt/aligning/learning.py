@@ -10,34 +10,34 @@ from pyadapt.aligning.marks import MarkPlan, choose_plan, marked_edges
 from pyadapt.aligning.model import AlignmentModel
 from pyadapt.aligning.passage import Passage
 from pyadapt.aligning.search import PATH_OPTIONS
-from pyadapt.aligning.speaker import SpeakerAligner, Voice
+from pyadapt.aligning.speaker import SpeakerAligner, SpeakerView
 from pyadapt.aligning.speller import Speller
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.runtime.console import log
 
-Voices = Callable[[Passage], Voice]
+Views = Callable[[Passage], SpeakerView]
 
 _MAP_FRAMES = 30.0
 
 
-def voices_of(model: AlignmentModel, speller: Speller, passages: Sequence[Passage]) -> Voices:
+def views_of(model: AlignmentModel, speller: Speller, passages: Sequence[Passage]) -> Views:
     aligner, ordered = SpeakerAligner(model, speller), sorted(passages, key=lambda each: each.speaker)
-    voices = {speaker: aligner.voice(list(own)) for speaker, own in groupby(ordered, lambda each: each.speaker)}
-    return lambda passage: voices[passage.speaker]
+    views = {speaker: aligner.view(list(own)) for speaker, own in groupby(ordered, lambda each: each.speaker)}
+    return lambda passage: views[passage.speaker]
 
 
-def plan_marks(voices: Voices, speller: Speller, marked: Sequence[Passage]) -> MarkPlan:
-    paths = (voices(each).search.marked_path(each, voices(each).features(each), MarkPlan())[0] for each in marked)
+def plan_marks(views: Views, speller: Speller, marked: Sequence[Passage]) -> MarkPlan:
+    paths = (views(each).search.marked_path(each, views(each).features(each), MarkPlan())[0] for each in marked)
     return choose_plan([(passage, path) for passage, path in zip(marked, paths) if path], speller)
 
 
-def boundary_errors(voices: Voices, speller: Speller, marked: Sequence[Passage], plan: MarkPlan) -> Iterator[Example]:
+def boundary_errors(views: Views, speller: Speller, marked: Sequence[Passage], plan: MarkPlan) -> Iterator[Example]:
     """Of each exact mark's ends, when its passage is aligned without marks."""
     for passage in marked:
-        voice = voices(passage)
-        features = voice.features(passage)
-        if path := voice.search.marked_path(passage.unmarked(), features, plan)[0]:
-            edges, names = voice.search.edges(passage, features, path), speller.names.names
+        view = views(passage)
+        features = view.features(passage)
+        if path := view.search.marked_path(passage.unmarked(), features, plan)[0]:
+            edges, names = view.search.edges(passage, features, path), speller.names.names
             for place, time in marked_edges(path, passage, speller, plan).items():
                 yield Example(names[path.phones[place - 1]], names[path.phones[place]], time - float(edges[place]))
 
@@ -45,7 +45,7 @@ def boundary_errors(voices: Voices, speller: Speller, marked: Sequence[Passage],
 def with_correction(
     model: AlignmentModel, speller: Speller, marked: Sequence[Passage], plan: MarkPlan
 ) -> AlignmentModel:
-    examples = list(boundary_errors(voices_of(model, speller, marked), speller, marked, plan))
+    examples = list(boundary_errors(views_of(model, speller, marked), speller, marked, plan))
     if not examples:
         return model
     correction, before, after = fit_correction(examples)
@@ -62,15 +62,15 @@ def adapt_to_marks(
     model: AlignmentModel, speller: Speller, marked: Sequence[Passage]
 ) -> tuple[AlignmentModel, MarkPlan]:
     """For a model that was trained elsewhere: move its means toward the marked speech, then learn the correction."""
-    voices = voices_of(model, speller, marked)
-    plan = plan_marks(voices, speller, marked)
+    views = views_of(model, speller, marked)
+    plan = plan_marks(views, speller, marked)
     plain, transformed = [], []
     for passage in marked:
-        voice = voices(passage)
-        features = voice.features(passage)
-        within = voice.search.marked_path(passage, features, plan)[1]
+        view = views(passage)
+        features = view.features(passage)
+        within = view.search.marked_path(passage, features, plan)[1]
         plain.append(Sample(model.features(passage), within))
-        transformed += [Sample(features, within)] if voice.transform is not None else []
+        transformed += [Sample(features, within)] if view.transform is not None else []
 
     def adapted(acoustic: AcousticModel, samples: list[Sample]) -> AcousticModel:
         stats = expect(acoustic, samples, PATH_OPTIONS.acoustic_scale)

@@ -197,4 +197,6 @@ def choose_plan(aligned: Sequence[tuple[Passage, PhonePath]], speller: Speller) 
         return sum(np.logaddexp(0, each).sum() for each in signed)
 
     curve = min((Curve(1.0, beta, eta) for beta, eta in product(_BETAS, _ETAS)), key=surprise) if gaps else Curve()
-    return MarkPlan(bool(covered >= _LEAST_EXACT_SHARE * spoken > 0), replace(curve, eta=curve.eta / _FRAMES_PER_OPINION))
+    return MarkPlan(
+        bool(covered >= _LEAST_EXACT_SHARE * spoken > 0), replace(curve, eta=curve.eta / _FRAMES_PER_OPINION)
+    )

@@ -19,7 +19,7 @@ _MOST_ADAPTATION_FRAMES = 30_000
 
 
 @dataclass(frozen=True)
-class Voice:
+class SpeakerView:
     """How one speaker's features are made, and what searches them."""
 
     model: AlignmentModel
@@ -34,19 +34,19 @@ class Voice:
 class SpeakerAligner:
     def __init__(self, model: AlignmentModel, speller: Speller, plan: MarkPlan | None = None) -> None:
         self._model, self._speller, self._plan = model, speller, plan or MarkPlan()
-        self._unadapted = Voice(model, Search(model.acoustic, speller, model.mfcc))
-        self._adapted_search = model.speaker_adaptive and Search(model.speaker_adaptive, speller, model.mfcc)
+        self._unadapted = SpeakerView(model, Search(model.acoustic, speller, model.mfcc))
+        self._adapted_search = Search(model.speaker_adaptive, speller, model.mfcc) if model.speaker_adaptive else None
 
     def align(self, passages: Sequence[Passage], others: Sequence[Passage] = ()) -> list[Alignment]:
         """`others` are the speaker's too, and only help to adapt. A passage that cannot be aligned gets no words."""
         cuts = [cut_long(self._model, self._speller, passage) for passage in passages]
-        voice = self.voice([*(piece for pieces, _ in cuts for piece in pieces), *others])
+        view = self.view([*(piece for pieces, _ in cuts for piece in pieces), *others])
         return [
-            _joined([self._align(piece, voice) for piece in pieces], problems, passage)
+            _joined([self._align(piece, view) for piece in pieces], problems, passage)
             for passage, (pieces, problems) in zip(passages, cuts)
         ]
 
-    def voice(self, passages: Sequence[Passage]) -> Voice:
+    def view(self, passages: Sequence[Passage]) -> SpeakerView:
         """A speaker-adaptive model gets an fMLLR transform from a first pass, if there is speech enough for one."""
         model = self._model
         if model.speaker_adaptive is None or self._adapted_search is None:
@@ -62,25 +62,25 @@ class SpeakerAligner:
             FmllrPlan("full", model.phone_set.silence), model.acoustic, model.speaker_adaptive.gmms
         )
         transform = estimator.estimate("", pairs)
-        return self._unadapted if estimator.unadapted else Voice(model, self._adapted_search, transform)
+        return self._unadapted if estimator.unadapted else SpeakerView(model, self._adapted_search, transform)
 
-    def _align(self, passage: Passage, voice: Voice) -> Alignment:
+    def _align(self, passage: Passage, view: SpeakerView) -> Alignment:
         path = None
         if len(passage.cepstra):
-            features = voice.features(passage)
-            path, within = voice.search.marked_path(passage, features, self._plan)
+            features = view.features(passage)
+            path, within = view.search.marked_path(passage, features, self._plan)
         if path is None:
             cause = (
                 f"the {passage.seconds:.2f} s from {passage.start:.2f} s are too short for {len(passage.words)} words"
             )
             return Alignment([], [], 0.0, passage.end, (cause,))
         names = [self._speller.names.names[phone] for phone in path.phones]
-        edges = self._model.correction.apply(names, voice.search.edges(passage, features, path))
+        edges = self._model.correction.apply(names, view.search.edges(passage, features, path))
         if within.constraints is not None:
             edges = keep_to_marks(edges, path, passage, self._speller, self._plan)
         words, phones = _intervals(passage, path, names, np.clip(edges, passage.start, passage.end).tolist())
         problems = (f"its marks are not used: {within.problem}",) if within.problem else ()
-        return Alignment(words, phones, voice.search.fit(features, path), passage.end, problems)
+        return Alignment(words, phones, view.search.fit(features, path), passage.end, problems)
 
 
 def _intervals(

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pyadapt.aligning.model import AlignmentModel
-from pyadapt.decoding.alignment.units import PhoneSet as PhoneNames
+from pyadapt.decoding.alignment.units import PhoneNames
 from pyadapt.decoding.alignment.word_times import word_times
 from pyadapt.decoding.graph.lexicon import LexiconCompiler
 from pyadapt.decoding.graph.phone_graph import END, Network, PhoneGraph, SpokenPhone

@@ -9,7 +9,7 @@ import numpy as np
 from pyadapt.aligning.bootstrap import cut_for_training
 from pyadapt.aligning.estimation import Sample, expect, maximize
 from pyadapt.aligning.flat_start import PRIOR_FRAMES, anneal, flat_model, new_phone_set, noise_phones
-from pyadapt.aligning.learning import boundary_errors, plan_marks, voices_of, with_correction
+from pyadapt.aligning.learning import boundary_errors, plan_marks, views_of, with_correction
 from pyadapt.aligning.marks import MarkPlan, constrain
 from pyadapt.aligning.model import AlignmentModel
 from pyadapt.aligning.passage import Passage
@@ -90,8 +90,7 @@ class _Stage:
         growth = np.linspace(first, gaussians, _GROWTH_ITERATIONS + 1)[1:].tolist() if gaussians > first else []
         for iteration, total in enumerate(progress([*growth, *[0] * _SETTLING_ITERATIONS], name)):
             stats = expect(acoustic, self.samples, PATH_OPTIONS.acoustic_scale)
-            is_mixture = acoustic.gmms.num_gaussians > acoustic.gmms.num_pdfs
-            gmms = maximize(acoustic, stats.gaussians, 0.1 if is_mixture else PRIOR_FRAMES, noise)
+            gmms = maximize(acoustic, stats.gaussians, PRIOR_FRAMES, noise)
             gmms = mix_up(gmms, pdf_occupancy(gmms, stats.gaussians), int(total), _POWER, iteration)
             acoustic = AcousticModel(update_transitions(acoustic.transitions, stats.transitions), gmms)
         return self.with_model(name, replace(self.model, acoustic=acoustic))
@@ -122,7 +121,7 @@ def train_aligner(
     log.info("training on %.1f minutes, from a flat start", sum(each.seconds for each in passages) / 60)
     stage = stage.with_model("monophones", anneal(flat, stage.samples))
     marked = [each for each in passages if each.is_marked]
-    plan = plan_marks(voices_of(stage.model, stage.speller, marked), stage.speller, marked)
+    plan = plan_marks(views_of(stage.model, stage.speller, marked), stage.speller, marked)
     if len(stage.passages) < len(passages) or marked:
         stage = replace(stage, passages=passages, plan=plan)
     stage = _best_stage(_with_probabilities(stage))
@@ -155,7 +154,7 @@ def _best_stage(start: _Stage) -> _Stage:
     held_out = [each for each in start.passages if each.is_marked][_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
 
     def errors(stage: _Stage) -> list[float]:
-        examples = boundary_errors(voices_of(stage.model, stage.speller, held_out), stage.speller, held_out, stage.plan)
+        examples = boundary_errors(views_of(stage.model, stage.speller, held_out), stage.speller, held_out, stage.plan)
         return [abs(example.error) for example in examples]
 
     compares = len(errors(start)) >= _LEAST_HELD_OUT_BOUNDARIES

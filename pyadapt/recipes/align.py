@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pyadapt
 from pyadapt.aligning.cutting import cut_long
-from pyadapt.aligning.learning import adapt_to_marks, plan_marks, voices_of
+from pyadapt.aligning.learning import adapt_to_marks, plan_marks, views_of
 from pyadapt.aligning.marks import MarkPlan
 from pyadapt.aligning.model import DICT, AlignmentModel, open_alignment_model, write_alignment_model
 from pyadapt.aligning.passage import Alignment, Passage, with_speaker_means
@@ -21,8 +21,16 @@ from pyadapt.data.pronouncing import Pronounced, pronounce
 from pyadapt.data.user_corpus import UserCorpus
 from pyadapt.kaldi.dict_dir import Pronunciation
 from pyadapt.pretrained.models import Model
-from pyadapt.recipes.results import KEPT, REPORT, Results
-from pyadapt.recipes.spoken_corpus import GUESSES, CorpusOptions, Entry, SpokenCorpus, aligner_mfcc, announced, digest
+from pyadapt.recipes.results import KEPT, REPORT, OutputFolder
+from pyadapt.recipes.spoken_corpus import (
+    GUESSES,
+    CorpusOptions,
+    SpokenCorpus,
+    SpokenUtterance,
+    aligner_mfcc,
+    announced,
+    digest,
+)
 from pyadapt.runtime.atomic import atomic_file
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
@@ -35,7 +43,7 @@ _TRAINED_ON = "trained_on.json"
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlignOptions(CorpusOptions):
+class AlignCorpusOptions(CorpusOptions):
     model: Path | None = option(
         None, "a folder from train, a Kaldi model directory, or an MFA zip; else one is trained"
     )
@@ -43,7 +51,7 @@ class AlignOptions(CorpusOptions):
     mfcc_config: Path | None = option(None, "how a Kaldi model's features are made, if its directory does not say")
 
 
-def align_corpus(options: AlignOptions, path: Path, out: Path) -> None:
+def align_corpus(options: AlignCorpusOptions, path: Path, out: Path) -> None:
     if not options.model and (options.lang or options.mfcc_config):
         raise PyadaptError("--lang and --mfcc-config describe a model; give --model, or leave them out")
     if out.exists() and not out.is_dir():
@@ -56,7 +64,7 @@ def align_corpus(options: AlignOptions, path: Path, out: Path) -> None:
             pronounced = _pronounce(options, corpus, given[1] if given else None)
             mfcc = given[0].mfcc if given else aligner_mfcc(corpus)
             spoken = SpokenCorpus(corpus, pronounced.words, mfcc, work.path / "cepstra")
-        results = Results(out, [path, *filter(None, [options.marks])])
+        results = OutputFolder(out, [path, *filter(None, [options.marks])])
         with open_workspace(out / KEPT, "align"):
             if options.marks:
                 spoken.add_marks(options.marks, results.untouched())
@@ -68,7 +76,7 @@ def align_corpus(options: AlignOptions, path: Path, out: Path) -> None:
                 out.rmdir()  # only if nothing was done
 
 
-def _pronounce(options: AlignOptions, corpus: UserCorpus, source: Model | None) -> Pronounced:
+def _pronounce(options: AlignCorpusOptions, corpus: UserCorpus, source: Model | None) -> Pronounced:
     lexicon = read_lexicon(options.lexicon, options.lexicon_format) if options.lexicon else None
     if source and lexicon:
         lexicon = source.phone_set.usable(lexicon, options.lexicon)
@@ -98,7 +106,7 @@ def write_guesses(pronounced: Pronounced, folder: Path, options: CorpusOptions) 
 
 
 def _align(
-    corpus: SpokenCorpus, lexicon: list[Pronunciation], given: AlignmentModel | None, out: Path, results: Results
+    corpus: SpokenCorpus, lexicon: list[Pronunciation], given: AlignmentModel | None, out: Path, results: OutputFolder
 ) -> None:
     model = given or _own_model(corpus, lexicon, out / KEPT / "model")
     if not given:
@@ -109,12 +117,12 @@ def _align(
         if given:
             model, plan = adapt_to_marks(model, speller, marked)
         else:
-            plan = plan_marks(voices_of(model, speller, marked), speller, marked)
+            plan = plan_marks(views_of(model, speller, marked), speller, marked)
 
     ways: dict[str, list[Pronunciation]] = {}
     for entry in lexicon:
         ways.setdefault(entry.word, []).append(entry)
-    by_name: dict[str, list[Entry]] = {}
+    by_name: dict[str, list[SpokenUtterance]] = {}
     for each in corpus.entries:
         by_name.setdefault(each.utterance.name, []).append(each)
     common = digest(pyadapt.__version__, model.acoustic.fingerprint, model.correction, plan)
@@ -125,7 +133,7 @@ def _align(
     stale = {name for name in by_name if not results.is_current(name, inputs[name])}
     kept = f"; {len(by_name) - len(stale)} have not changed" if len(stale) < len(by_name) else ""
     log.info("aligning %d recordings%s", len(stale), kept)
-    aligner, done = SpeakerAligner(model, speller, plan), dict[str, list[tuple[Entry, Alignment]]]()
+    aligner, done = SpeakerAligner(model, speller, plan), dict[str, list[tuple[SpokenUtterance, Alignment]]]()
     speakers = [own for own in corpus.by_speaker().values() if any(each.utterance.name in stale for each in own)]
     try:
         aligned = (pair for own in speakers for pair in _align_speaker(corpus, own, stale, model, aligner))
@@ -148,8 +156,12 @@ def _align(
 
 
 def _align_speaker(
-    corpus: SpokenCorpus, entries: list[Entry], stale: set[str], model: AlignmentModel, aligner: SpeakerAligner
-) -> list[tuple[Entry, Alignment]]:
+    corpus: SpokenCorpus,
+    entries: list[SpokenUtterance],
+    stale: set[str],
+    model: AlignmentModel,
+    aligner: SpeakerAligner,
+) -> list[tuple[SpokenUtterance, Alignment]]:
     pairs = list(zip(entries, with_speaker_means(corpus.passages(entries), model.mean_prior)))
     wanted = [pair for pair in pairs if pair[0].utterance.name in stale]
     others = [passage for each, passage in pairs if each.utterance.name not in stale]
@@ -168,7 +180,7 @@ def _marked_passages(corpus: SpokenCorpus, model: AlignmentModel, speller: Spell
     ]
 
 
-def _content(entry: Entry, ways: dict[str, list[Pronunciation]]) -> tuple[object, ...]:
+def _content(entry: SpokenUtterance, ways: dict[str, list[Pronunciation]]) -> tuple[object, ...]:
     spoken = [(word, sorted((way.phones, way.probability) for way in ways[word])) for word in entry.words]
     return entry.sound, entry.utterance.start, spoken, entry.marked_times
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from pyadapt.aligning.passage import Alignment
 from pyadapt.data.labels.marks import Mark
 from pyadapt.data.labels.textgrid import write_textgrid
-from pyadapt.recipes.spoken_corpus import Entry, digest
+from pyadapt.recipes.spoken_corpus import SpokenUtterance, digest
 from pyadapt.runtime.atomic import atomic_file
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.tsv import write_tsv
@@ -19,7 +19,7 @@ REPORT = "alignment.tsv"
 
 
 @dataclass(frozen=True)
-class Result:
+class FileRecord:
     inputs: str  # a digest of all that it was made from
     written: str  # a digest of the TextGrid; empty if there is none
     score: float
@@ -27,14 +27,14 @@ class Result:
     problems: list[str]
 
 
-class Results:
+class OutputFolder:
     def __init__(self, folder: Path, sources: Sequence[Path]) -> None:
         """A person's TextGrid in one of the folders `sources` is never replaced."""
         self._folder, self._sources = folder, [source.resolve() for source in sources]
         self._record = folder / KEPT / "results.json"
-        self._results: dict[str, Result] = {}
+        self._results: dict[str, FileRecord] = {}
         with suppress(OSError, ValueError, TypeError, AttributeError):  # without a record, all is done again
-            self._results = {name: Result(**each) for name, each in json.loads(self._record.read_bytes()).items()}
+            self._results = {name: FileRecord(**each) for name, each in json.loads(self._record.read_bytes()).items()}
 
     def path(self, name: str) -> Path:
         return self._folder / f"{name}.TextGrid"
@@ -47,7 +47,7 @@ class Results:
         result = self._results.get(name)
         return result is not None and result.inputs == inputs and (not result.written or self.path(name).exists())
 
-    def add(self, name: str, inputs: str, aligned: Sequence[tuple[Entry, Alignment]], seconds: float) -> None:
+    def add(self, name: str, inputs: str, aligned: Sequence[tuple[SpokenUtterance, Alignment]], seconds: float) -> None:
         tiers: dict[str, list[Mark]] = {}
         for entry, alignment in sorted(aligned, key=lambda pair: (pair[0].utterance.tier, pair[0].utterance.start)):
             prefix = f"{entry.utterance.tier} - " if entry.utterance.tier else ""
@@ -67,7 +67,7 @@ class Results:
             written = digest(path.read_bytes())
         total = sum(len(entry.words) for entry, _ in aligned)
         score = sum(alignment.score * len(entry.words) for entry, alignment in aligned) / total
-        self._results[name] = Result(inputs, written, score, words, problems)
+        self._results[name] = FileRecord(inputs, written, score, words, problems)
 
     def save(self) -> None:
         with atomic_file(self._record) as temporary:
@@ -79,7 +79,7 @@ class Results:
         for gone in self._results.keys() - names:
             self._withdraw(gone)
             del self._results[gone]
-        nothing, rows = Result("", "", 0.0, 0, []), []
+        nothing, rows = FileRecord("", "", 0.0, 0, []), []
         for name in names | failures.keys():
             result = self._results.get(name, nothing)
             problems = "; ".join([*failures.get(name, ()), *result.problems])

@@ -55,7 +55,7 @@ class CorpusOptions(StepOptions):
 
 
 @dataclass(frozen=True)
-class Entry:
+class SpokenUtterance:
     """An utterance that is ready to align."""
 
     utterance: Utterance
@@ -87,7 +87,7 @@ class SpokenCorpus:
     """`failures` has the cause for each recording that is left out, or a part of which is."""
 
     def __init__(self, corpus: UserCorpus, words: dict[str, list[str]], mfcc: MfccConfig, cache: Path) -> None:
-        self.mfcc, self.audio, self.entries = mfcc, corpus.audio, list[Entry]()
+        self.mfcc, self.audio, self.entries = mfcc, corpus.audio, list[SpokenUtterance]()
         self.failures: dict[str, list[str]] = {}
         for failure in corpus.failures:
             self.failures.setdefault(failure.name, []).append(failure.cause)
@@ -117,7 +117,7 @@ class SpokenCorpus:
             if marks := found.get(entry.utterance.id):
                 entry.marks.words, entry.marks.phones = marks.words, marks.phones
 
-    def passages(self, entries: Iterable[Entry]) -> list[Passage]:
+    def passages(self, entries: Iterable[SpokenUtterance]) -> list[Passage]:
         """With no cepstral means yet."""
         load = lru_cache(1)(bundle.load)
         return [
@@ -139,13 +139,13 @@ class SpokenCorpus:
         passages = self.passages(spread(self.entries, _MOST_TRAINING_SECONDS))
         return with_speaker_means(passages, np.sum([cmvn_stats(each.cepstra) for each in passages], axis=0))
 
-    def by_speaker(self) -> dict[str, list[Entry]]:
-        groups: dict[str, list[Entry]] = {}
+    def by_speaker(self) -> dict[str, list[SpokenUtterance]]:
+        groups: dict[str, list[SpokenUtterance]] = {}
         for entry in self.entries:
             groups.setdefault(entry.speaker, []).append(entry)
         return groups
 
-    def _entries(self, utterances: list[Utterance], words: dict[str, list[str]], cache: Path) -> list[Entry]:
+    def _entries(self, utterances: list[Utterance], words: dict[str, list[str]], cache: Path) -> list[SpokenUtterance]:
         source, seconds = utterances[0].source, self.audio[utterances[0].name].seconds
         spans = [(utt.start, utt.end if utt.end >= 0 else seconds) for utt in utterances]
         file = cache / digest(source, _file_states(source), spans, self.mfcc)
@@ -160,7 +160,7 @@ class SpokenCorpus:
             cepstra = [cepstra_of(speech, self.mfcc, *span) for span in spans]
             bundle.save(file, cepstra)
         return [
-            Entry(utt, words[utt.id], spans[place][1], file, place, digest(cepstra[place]))
+            SpokenUtterance(utt, words[utt.id], spans[place][1], file, place, digest(cepstra[place]))
             for place, utt in enumerate(utterances)
         ]
 
@@ -169,7 +169,7 @@ def aligner_mfcc(corpus: UserCorpus) -> MfccConfig:
     """A window shorter than the usual 25 ms blurs boundaries less."""
     rate = float(min(_HIGHEST_RATE, *(info.rate for info in corpus.audio.values())))
     return MfccConfig(
-        rate, allow_downsample=True, allow_upsample=True, frame_length=20.0, snip_edges=False, use_energy=False
+        rate, allow_downsample=True, allow_upsample=True, frame_length=16.0, snip_edges=False, use_energy=False
     )
 
 

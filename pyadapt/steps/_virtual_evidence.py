@@ -10,7 +10,7 @@ from pyadapt.data.corpus import split_corpus
 from pyadapt.data.frame_clock import read_frame_clock
 from pyadapt.data.labels.reader import label_files, read_labels
 from pyadapt.decoding.alignment.jobs import align_job, report_alignment
-from pyadapt.decoding.alignment.units import PhoneSet
+from pyadapt.decoding.alignment.units import PhoneNames
 from pyadapt.decoding.alignment.viterbi import AlignOptions
 from pyadapt.decoding.job_tables import read_alignments, write_num_jobs
 from pyadapt.kaldi.data_dir import DataDir
@@ -87,7 +87,7 @@ class VeTraining:
         self._pipeline = FeaturePipeline(options.cmvn(self._source), deltas)
         self._marks = read_labels(options.labels, self.data, options.unit, options.tier) if options.labels else {}
         self._parts = split_corpus(self.data, options.nj, self.lang.encode(self.data.text))
-        phones = PhoneSet.from_symbols(self.lang.phones, []).names.values()
+        phones = PhoneNames.from_symbols(self.lang.phones, []).names.values()
         units = set(self.lang.words if options.unit == "word" else phones)
         self.classes = read_classes(options.classes, units, options.unit) if options.classes else {}
 

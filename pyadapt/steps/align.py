@@ -10,12 +10,12 @@ Example: pyadapt align --lexicon english.dict recordings/ textgrids/
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.recipes.align import AlignOptions, align_corpus
+from pyadapt.recipes.align import AlignCorpusOptions, align_corpus
 from pyadapt.steps._framework import argument
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(AlignOptions):
+class Options(AlignCorpusOptions):
     corpus: Path = argument("folder of audio with a transcript beside each file, data directory, or Lhotse manifests")
     out: Path = argument("folder for the TextGrids")
 

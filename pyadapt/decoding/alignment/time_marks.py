@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import PAUSE, Mark, Unit
-from pyadapt.decoding.alignment.units import PhoneSet
+from pyadapt.decoding.alignment.units import PhoneNames
 from pyadapt.decoding.alignment.word_times import word_times
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.model.transitions import Transitions
@@ -19,7 +19,7 @@ class AlignmentMarks:
 
     def __init__(self, lang: LangDir, transitions: Transitions, clock: FrameClock, source: Path) -> None:
         self._lang, self._transitions, self._clock, self._source = lang, transitions, clock, source
-        self._phones = PhoneSet.from_symbols(lang.phones, lang.optional_silence)
+        self._phones = PhoneNames.from_symbols(lang.phones, lang.optional_silence)
 
     def of(self, unit: Unit, utt: str, alignment: Array, word_ids: Array, words: Sequence[str]) -> list[Mark]:
         """`words` is the transcript as written, so that a word outside the lexicon keeps its spelling."""

@@ -31,12 +31,12 @@ class UnusableMarks(Exception):
 
 
 @dataclass(frozen=True)
-class PhoneSet:
+class PhoneNames:
     names: dict[int, str]  # without the suffix for the position in the word
     pauses: list[int]  # the optional silence
 
     @classmethod
-    def from_symbols(cls, phones: Mapping[str, int], optional_silence: list[int]) -> "PhoneSet":
+    def from_symbols(cls, phones: Mapping[str, int], optional_silence: list[int]) -> "PhoneNames":
         return cls({number: _without_position(name) for name, number in phones.items()}, optional_silence)
 
     @cached_property
@@ -69,7 +69,7 @@ class PlacedMarks:
     problems: list[Problem] = field(default_factory=list)
 
 
-def place_word_marks(graph: PhoneGraph, words: Sequence[str], marks: Sequence[Mark], phones: PhoneSet) -> PlacedMarks:
+def place_word_marks(graph: PhoneGraph, words: Sequence[str], marks: Sequence[Mark], phones: PhoneNames) -> PlacedMarks:
     """Words may lack marks. A mark with no label stands for any word."""
     spoken = [word.casefold() for word in words]
     pauses = [phones.names_pause(mark.label) and mark.label.casefold() not in spoken for mark in marks]
@@ -113,7 +113,7 @@ def _with_slots(
         passed += not pause
 
 
-def place_phone_marks(graph: PhoneGraph, marks: Sequence[Mark], phones: PhoneSet) -> PlacedMarks:
+def place_phone_marks(graph: PhoneGraph, marks: Sequence[Mark], phones: PhoneNames) -> PlacedMarks:
     """Keep the pronunciations that the marks spell. A mark with no label stands for any phone."""
     pauses = [
         phones.spelling(mark.label) in (None, *phones.pause_names) and phones.names_pause(mark.label) for mark in marks

@@ -12,7 +12,7 @@ from pyadapt.decoding.alignment.constraints import FrameConstraints
 from pyadapt.decoding.alignment.forward_backward import ForwardBackward
 from pyadapt.decoding.alignment.jobs import AlignmentTally, GraphAligner
 from pyadapt.decoding.alignment.time_marks import AlignmentMarks
-from pyadapt.decoding.alignment.units import PhoneSet, Problem, UnusableMarks, place_phone_marks, place_word_marks
+from pyadapt.decoding.alignment.units import PhoneNames, Problem, UnusableMarks, place_phone_marks, place_word_marks
 from pyadapt.decoding.alignment.viterbi import AlignOptions
 from pyadapt.decoding.graph.training import TrainingGraphCompiler
 from pyadapt.decoding.job_tables import read_alignments, with_alignments
@@ -59,7 +59,7 @@ class EvidenceCompiler:
         self, lang: LangDir, tree: Tree, transitions: Transitions, unit: Unit, options: EvidenceOptions
     ) -> None:
         self._compiler = TrainingGraphCompiler(lang.lexicon_fst(), tree, transitions)
-        self._phones = PhoneSet.from_symbols(lang.phones, lang.optional_silence)
+        self._phones = PhoneNames.from_symbols(lang.phones, lang.optional_silence)
         self._lang, self._unit, self._options = lang, unit, options
         self.tally = MarkTally()
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import PAUSE, Mark
 from pyadapt.decoding.alignment.forward_backward import ForwardBackward
-from pyadapt.decoding.alignment.units import PhoneSet, UnusableMarks, place_phone_marks, place_word_marks
+from pyadapt.decoding.alignment.units import PhoneNames, UnusableMarks, place_phone_marks, place_word_marks
 from pyadapt.decoding.alignment.viterbi import AlignOptions, ViterbiAligner
 from pyadapt.methods.virtual_evidence.box_complex import minimise_in_box
 from pyadapt.methods.virtual_evidence.constraints import EvidenceOptions, build_evidence
@@ -18,7 +18,7 @@ from pyadapt.methods.virtual_evidence.score_curves import Curve, Curves
 from tests.tiny_system import PHONES, SILENCE, WORDS, TinySystem, assert_sums_paths
 
 EXACT = AlignOptions(math.inf, 0, 1.0, 1.0, 1.0)
-PHONE_SET = PhoneSet.from_symbols(PHONES, [SILENCE])
+PHONE_SET = PhoneNames.from_symbols(PHONES, [SILENCE])
 SHIFT = 0.01
 
 
