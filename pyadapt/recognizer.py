@@ -32,7 +32,8 @@ from pyadapt.runtime.workspace import open_workspace
 
 FilePath = str | os.PathLike[str]
 
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -161,7 +162,7 @@ class Recognizer:
         `method` and `prior_dir` are as in `adapt.sh`; the priors default to `<model>/prior`. `options` are the
         methods' settings, as in `{"mllr_tau": 0}`."""
         recognition, model = self._recognition, self._recognition.model
-        sounds = list(audio) if isinstance(audio, Iterable) and not is_sound(audio) else [audio]
+        sounds: list[Any] = list(audio) if isinstance(audio, Iterable) and not is_sound(audio) else [audio]
         texts = None if transcripts is None else _texts(transcripts, "transcripts")
         if texts is not None and len(texts) != len(sounds):
             raise PyadaptError(f"there are {len(sounds)} recordings and {len(texts)} transcripts; give one for each")

@@ -151,7 +151,7 @@ def _phone_set(source: Path, meta: dict[str, Any], system: System) -> PhoneSet:
     numbers = {name: number for name, number in table.items() if number and not name.startswith("#")}
     if sorted(numbers.values()) != topology.phones or pause not in numbers or unknown not in numbers:
         raise PyadaptError(f"{source}: its list of phones does not fit its final.mdl; download or export it again")
-    silent = {pause, unknown, meta.get("other_noise_phone")} - {None}
+    silent = {pause, unknown, meta.get("other_noise_phone") or pause}
     variants = {phone + position for phone in silent for position in ("", *POSITIONS)}
     # MFA takes a correction that is absent, or above 1, as 1.
     ends = (min(meta.get(f"final_{kind}_correction") or 1.0, 1.0) for kind in ("silence", "non_silence"))

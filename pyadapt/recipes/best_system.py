@@ -102,7 +102,7 @@ def train_best_system(
     total, has_grammar = sum(seconds.values()), (lang / "G.fst").exists()
     trainer = _Trainer(data, lang, ali_dir, work / "all", sizes or model_sizes(total)[1:], {"nj": nj, "cmd": cmd})
 
-    kind, choices, tried = Kind(LDA if total >= _LEAST_LDA_SECONDS else DELTAS), Choices(), {}
+    kind, choices, tried = Kind(LDA if total >= _LEAST_LDA_SECONDS else DELTAS), Choices(), dict[Kind, Tuned]()
     held_out = _hold_out(source, seconds)
     if (count := sum(len(source.text[utt]) for utt in held_out)) >= _LEAST_HELD_OUT_WORDS:
         kind, tried = _try_systems(trainer, source, seconds, held_out, work / "trial", lm_saw_data or not has_grammar)
@@ -187,7 +187,7 @@ def _score(trainer: _Trainer, system: Path, grammar: Path, held_out: Path) -> Tu
     """Adapted from a first pass, as `recognize` would, but with basis fMLLR standing in for the costlier priors."""
     graph, prior, decode = system / GRAPH, system / PRIOR, system / "held_out"
     mkgraph.run(mkgraph.Options(lang=grammar, model_dir=system, graph=graph))
-    inputs = {"data": trainer.data, "lang": trainer.lang, "ali_dir": system, "prior_dir": prior}
+    inputs: dict[str, Any] = {"data": trainer.data, "lang": trainer.lang, "ali_dir": system, "prior_dir": prior}
     train_basis_fmllr.run(train_basis_fmllr.Options(**inputs, **trainer.jobs))
     search: dict[str, Any] = {"acwt": _TRIAL_SCALE, "beam": _TRIAL_BEAM, "lattice_beam": 8.0, "skip_scoring": True}
     decode_adapted.run(
@@ -219,7 +219,7 @@ def _copy_lang(lang: LangDir, folder: Path) -> None:
 
 def _train_priors(trainer: _Trainer, data: DataDir, system: Path) -> Path:
     utt2env = data.path / "utt2env" if data.has("utt2env") else None
-    inputs = {"data": data.path, "lang": trainer.lang, "ali_dir": system, "prior_dir": system / PRIOR}
+    inputs: dict[str, Any] = {"data": data.path, "lang": trainer.lang, "ali_dir": system, "prior_dir": system / PRIOR}
     train_auto.run(train_auto.Options(utt2env=utt2env, **inputs, **trainer.jobs))
     return system / PRIOR
 
