@@ -17,7 +17,7 @@ from pyadapt.kaldi.model_dir import write_system
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.model.tree import Tree
-from pyadapt.pretrained.models import LANG, Model, open_model
+from pyadapt.pretrained.models import LANG, PretrainedModel, open_model
 from pyadapt.pretrained.phone_set import PhoneSet
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
@@ -74,7 +74,7 @@ def write_alignment_model(
 
 def open_alignment_model(
     path: Path, lang: Path | None = None, lexicon: Path | None = None, mfcc_config: Path | None = None
-) -> tuple[AlignmentModel, Model]:
+) -> tuple[AlignmentModel, PretrainedModel]:
     """From anything that `--model` names, with what tells its words."""
     if (path / ALIGNER / _FILE).is_file() and not lang:
         path = path / ALIGNER

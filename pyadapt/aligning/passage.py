@@ -12,7 +12,7 @@ from pyadapt.data.frame_clock import FrameClock
 from pyadapt.data.labels.marks import Mark
 from pyadapt.data.labels.textgrid import write_textgrid
 from pyadapt.data.mfcc import MfccConfig, compute_mfcc
-from pyadapt.data.speech import Speech
+from pyadapt.data.speech import ModelAudio
 from pyadapt.model.features.cmvn import cmvn_stats
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
@@ -80,7 +80,7 @@ class Alignment:
         write_textgrid(Path(path), {name: [Mark(*each) for each in own] for name, own in tiers.items()}, self.seconds)
 
 
-def cepstra_of(speech: Speech, mfcc: MfccConfig, start: float, end: float) -> Array:
+def cepstra_of(speech: ModelAudio, mfcc: MfccConfig, start: float, end: float) -> Array:
     cepstra = compute_mfcc(speech.samples[round(start * speech.rate) : round(end * speech.rate)], mfcc)
     if not np.isfinite(cepstra).all():
         raise PyadaptError(f"{speech.name}: is far too loud for features; scale its samples to -1 to 1")
@@ -92,7 +92,7 @@ def clock_from(mfcc: MfccConfig, start: float) -> FrameClock:
     return replace(clock, origin=start + clock.origin)
 
 
-def whole_passage(speech: Speech, mfcc: MfccConfig, words: list[str]) -> Passage:
+def whole_passage(speech: ModelAudio, mfcc: MfccConfig, words: list[str]) -> Passage:
     cepstra = cepstra_of(speech, mfcc, 0.0, speech.seconds)
     return Passage(speech.name, "", words, cepstra, clock_from(mfcc, 0.0), 0.0, speech.seconds)
 

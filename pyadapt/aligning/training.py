@@ -133,7 +133,8 @@ def train_aligner(
 def _with_probabilities(stage: _Stage) -> _Stage:
     counts, names = PronunciationCounts(), stage.speller.names.names
     for passage, _, path in stage.paths():
-        sentence = dict.fromkeys(np.flatnonzero(path.owners == NO_WORD).tolist(), (PAUSE,))
+        pauses = np.flatnonzero(path.owners == NO_WORD).tolist()
+        sentence: dict[int, tuple[str, ...]] = dict.fromkeys(pauses, (PAUSE,))
         for word, (first, after) in zip(passage.words, path.word_edges):
             sentence[first] = (word, *(names[phone] for phone in path.phones[first:after]))
         counts.add([sentence[place] for place in sorted(sentence)])

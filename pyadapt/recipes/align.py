@@ -20,7 +20,7 @@ from pyadapt.data.lexicons import read_lexicon
 from pyadapt.data.pronouncing import Pronounced, pronounce
 from pyadapt.data.user_corpus import UserCorpus
 from pyadapt.kaldi.dict_dir import Pronunciation
-from pyadapt.pretrained.models import Model
+from pyadapt.pretrained.models import PretrainedModel
 from pyadapt.recipes.results import KEPT, REPORT, OutputFolder
 from pyadapt.recipes.spoken_corpus import (
     GUESSES,
@@ -76,7 +76,7 @@ def align_corpus(options: AlignCorpusOptions, path: Path, out: Path) -> None:
                 out.rmdir()  # only if nothing was done
 
 
-def _pronounce(options: AlignCorpusOptions, corpus: UserCorpus, source: Model | None) -> Pronounced:
+def _pronounce(options: AlignCorpusOptions, corpus: UserCorpus, source: PretrainedModel | None) -> Pronounced:
     lexicon = read_lexicon(options.lexicon, options.lexicon_format) if options.lexicon else None
     if source and lexicon:
         lexicon = source.phone_set.usable(lexicon, options.lexicon)

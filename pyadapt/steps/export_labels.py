@@ -18,7 +18,7 @@ from pyadapt.data.durations import utterance_seconds
 from pyadapt.data.frame_clock import read_frame_clock
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark, Unit
-from pyadapt.data.labels.textgrid import textgrid_lines
+from pyadapt.data.labels.textgrid import write_textgrid
 from pyadapt.decoding.alignment.time_marks import AlignmentMarks
 from pyadapt.decoding.job_tables import read_alignments
 from pyadapt.kaldi.data_dir import DataDir
@@ -78,7 +78,7 @@ def run(options: Options) -> None:
             for key, tiers in _grids(recording, [(utt, start, tiers_of(utt)) for start, utt in sorted(starts)]):
                 name = "".join(quote(each, safe="") if each in "%/\\" else each for each in key)
                 name = "%2E" + name[1:] if name.startswith(".") else name
-                write_lines(out.staged / f"textgrid/{name}.TextGrid", textgrid_lines(tiers, tiers["phones"][-1].end))
+                write_textgrid(out.staged / f"textgrid/{name}.TextGrid", tiers, tiers["phones"][-1].end)
     log.info("wrote the labels of %d utterances to %s", len(alignments), options.dir)
 
 

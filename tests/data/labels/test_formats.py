@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pyadapt.data.labels.marks import Mark
 from pyadapt.data.labels.reader import read_labels
-from pyadapt.data.labels.textgrid import read_textgrid, textgrid_lines
+from pyadapt.data.labels.textgrid import read_textgrid, write_textgrid
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.runtime.errors import PyadaptError
 
@@ -169,7 +169,6 @@ def test_a_textgrid_reads_back(tmp_path_factory, items):
     marks, time = [], 0
     for label, gap, length in items:
         marks.append(Mark(label, (time + gap) / 4, (time := time + gap + length) / 4))
-    path = save(
-        tmp_path_factory.mktemp("grid"), "a.TextGrid", "\n".join(textgrid_lines({'a "b"': marks}, time / 4 + 1))
-    )
+    path = tmp_path_factory.mktemp("grid") / "a.TextGrid"
+    write_textgrid(path, {'a "b"': marks}, time / 4 + 1)
     assert [(name, spans(found)) for name, found in read_textgrid(path)] == [('a "b"', spans(marks))]
