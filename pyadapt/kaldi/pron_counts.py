@@ -1,6 +1,6 @@
 """How often each pronunciation was spoken, after which other, and next to silence: the files of Kaldi's `get_prons`."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -18,8 +18,10 @@ END: Spoken = ("</s>",)
 
 @dataclass
 class PronunciationCounts:
-    spoken: dict[Spoken, float] = field(default_factory=Counter)
-    pairs: dict[tuple[Spoken, Spoken], float] = field(default_factory=Counter)  # with or without a pause between
+    spoken: dict[Spoken, float] = field(default_factory=lambda: defaultdict(int))
+    pairs: dict[tuple[Spoken, Spoken], float] = field(
+        default_factory=lambda: defaultdict(int)
+    )  # with or without a pause between
     # Times after silence, after speech, before silence and before speech.
     neighbours: dict[Spoken, list[float]] = field(default_factory=dict)
 

@@ -3,8 +3,6 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-import kaldialign
-
 GAP = ""  # no word is empty
 
 
@@ -48,12 +46,16 @@ def count_errors(reference: Iterable[Hashable], hypothesis: Iterable[Hashable]) 
     if not said or said == heard:
         extra = len(heard) - len(said)
         return Errors(len(said), extra, 0, 0, 1, int(extra > 0))
+    import kaldialign  # slow to import, and a decode with no transcripts never needs it
+
     counts = kaldialign.edit_distance(said, heard)
     return Errors(len(said), counts["ins"], counts["del"], counts["sub"], 1, 1)
 
 
 def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[tuple[str, str]]:
     """Pairs of a reference word and a recognised one; `GAP` stands opposite an insertion or a deletion."""
+    import kaldialign
+
     return kaldialign.align(list(reference), list(hypothesis), GAP)
 
 

@@ -44,8 +44,6 @@ class DecodeOptions(JobOptions):
 
     def __post_init__(self) -> None:
         self.scoring()
-        if self.num_threads > 1:
-            log.info("--num-threads changes no result, and each job has one thread; raise --nj for more speed")
 
     def scoring(self) -> Scoring:
         return Scoring(self.scoring_opts, self.cmd, self.acwt, self.insertion_penalty)
@@ -66,6 +64,8 @@ class DecodeOptions(JobOptions):
 
 
 def open_decode_inputs(options: DecodeOptions, system: System) -> tuple[DataDir, LangDir, list[Corpus]]:
+    if options.num_threads > 1:
+        log.info("--num-threads changes no result, and each job has one thread; raise --nj for more speed")
     data, graph = DataDir(options.data), LangDir(options.graph)
     graph.check_phones(system.path)
     parts = split_corpus(data, options.nj)

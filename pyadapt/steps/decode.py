@@ -10,8 +10,6 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.adaptation.decoding_jobs import decode_with_adaptation
-from pyadapt.adaptation.directory import AdaptationDir
 from pyadapt.data.corpus import Corpus
 from pyadapt.decoding.job_tables import read_transforms
 from pyadapt.decoding.jobs import DECODE_FILES, Decoded, DecodePlan, decode_stream, load_decoder
@@ -53,6 +51,8 @@ def run(options: Options) -> None:
     with step_output(options, options.decode_dir, replaces=DECODE_FILES, also_reads=[system.path]) as out:
         plan = options.plan(out)
         if options.adapt_dir:
+            from pyadapt.adaptation.decoding_jobs import decode_with_adaptation  # a fifth of a plain decode's start
+
             results = out.jobs.run("decode", decode_with_adaptation, parts, options.adapt_dir, plan)
             for report in options.adapt_dir.glob("report.tsv"):  # pyadapt report relates errors to its frames
                 shutil.copyfile(report, out.staged / report.name)
@@ -74,6 +74,8 @@ def decode_job(
 
 
 def _check_adaptation(options: Options, adapt_dir: Path, system: System, data: DataDir) -> None:
+    from pyadapt.adaptation.directory import AdaptationDir
+
     if options.transform_dir:
         raise PyadaptError("--adapt-dir holds the speakers' transforms, so --transform-dir is one too many; give one")
     if adapt_dir.resolve() == options.decode_dir.resolve():

@@ -57,6 +57,6 @@ def run(options: Options) -> None:
 def _first_pass(options: Options, model_file: Path) -> Path:
     directory = Path(os.path.normpath(options.decode_dir) + ".si")
     shared = {field.name: getattr(options, field.name) for field in fields(DecodeOptions)}
-    own = {"decode_dir": directory, "beam": options.first_beam, "max_active": options.first_max_active}
-    decode.run(decode.Options(**shared | own, model=model_file))
+    wide = decode.Options(**shared, model=model_file)
+    decode.run(replace(wide, decode_dir=directory, beam=options.first_beam, max_active=options.first_max_active))
     return directory

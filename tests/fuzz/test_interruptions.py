@@ -135,5 +135,6 @@ def test_changed_input_is_not_served_from_a_killed_run(recipe_state, monkeypatch
     (root / "test/feats.scp").write_text(f"{first} {other}\n{second} {one}\n")
     with jobs_in_this_process():
         step(*command("decode"))
-        step("decode", "--nj", 2, "mono/graph", "test", "mono/fresh")
-    assert differing(visible_files(root / "mono/decode"), visible_files(root / "mono/fresh")) == []
+        (root / "mono/decode").rename(root / "mono/resumed")  # best_wer names its directory
+        step(*command("decode"))
+    assert differing(visible_files(root / "mono/resumed"), visible_files(root / "mono/decode")) == []
