@@ -2,7 +2,7 @@
 environments".
 
 environments.py      the means of each training environment
-ensemble.py          the space of section 2, and the ways to shrink it
+space.py             the space of section 2; ensemble.py, the ways to shrink it
 estimator.py         new means from one utterance (equations 8 and 9)
 solvers.py           the least squares of equation 2, in the forms of section 3.2
 training.py          the prior, from passes over a corpus; cohort_training.py, from speakers in memory

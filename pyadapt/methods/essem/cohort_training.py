@@ -4,8 +4,9 @@ import numpy as np
 
 from pyadapt.adaptation.holdout import Cohort
 from pyadapt.adaptation.method import Prior
-from pyadapt.methods.essem.ensemble import Space, train_ensemble
+from pyadapt.methods.essem.ensemble import train_ensemble
 from pyadapt.methods.essem.environments import environment_offsets
+from pyadapt.methods.essem.space import Space
 from pyadapt.model.stats import GmmStats
 
 

@@ -16,8 +16,9 @@ import numpy as np
 from pyadapt.adaptation.method import Prior, Setup, new_prior
 from pyadapt.adaptation.regression_tree import RegressionTree
 from pyadapt.methods.essem.environments import cluster
+from pyadapt.methods.essem.space import Index, Space
 from pyadapt.model.gmm import Gmms
-from pyadapt.runtime.arrays import Array, offsets_of, with_ones
+from pyadapt.runtime.arrays import Array, offsets_of
 from pyadapt.runtime.errors import PyadaptError
 
 CLASS_COUNTS = (1, 2, 4, 8)
@@ -26,13 +27,6 @@ NONE = -1
 _RANK_TOLERANCE = 1e-6
 _BANK_RIDGE = 1e-4
 _SCALE_DEVIATION = 0.05  # of the weight on the centre's own means
-
-
-@dataclass(frozen=True)
-class Space:
-    name: str
-    environments: list[str]
-    offsets: Array  # (P, G, D) float32
 
 
 class Pick(NamedTuple):
@@ -46,11 +40,13 @@ class Pick(NamedTuple):
 def train_ensemble(setup: Setup, spaces: Sequence[Space], clusters: int) -> Prior:
     gmms, arrays = setup.gmms, dict[str, Array]()
     for space in spaces:
-        bank = _fit_bank(gmms, space.offsets)
-        labels = cluster(_coordinates(_gram(gmms, space.offsets)), clusters)
+        bank = _fit_bank(gmms, space)
+        grams = {"": _gram(gmms, space), "bank-": _gram(gmms, space, bank)}
+        labels = cluster(_coordinates(grams[""]), clusters)
         arrays |= {f"{space.name}.offsets": space.offsets, f"{space.name}.bank": bank, f"{space.name}.clusters": labels}
-        for prefix, offsets in (("", space.offsets), ("bank-", _bank_images(gmms, space.offsets, bank))):
-            gram = _gram(gmms, offsets)
+        if space.steps is not None:
+            arrays[f"{space.name}.steps"] = space.steps
+        for prefix, gram in grams.items():
             for label in (NONE, *range(labels.max() + 1)):
                 members = (labels == label) | (label == NONE)
                 arrays[f"{space.name}.{prefix}mixing{label}"] = _mixing(gram, members)
@@ -64,9 +60,14 @@ def _importance(gmms: Gmms) -> Array:
     return gmms.weights[:, None] / gmms.weights.sum() * gmms.inv_vars
 
 
-def _gram(gmms: Gmms, offsets: Array) -> Array:
-    rows = (offsets * np.sqrt(_importance(gmms))).reshape(len(offsets), -1)
-    return (rows @ rows.T).astype(np.float64)
+def _gram(gmms: Gmms, space: Space, bank: Array | None = None) -> Array:
+    """(P, P): the products of the environments' supervectors, or of their images in `bank`."""
+    roots, count = np.sqrt(_importance(gmms)), len(space.environments)
+    gram = np.zeros((count, count))
+    for block in space.blocks():
+        rows = (_supervectors(gmms, space, block, bank) * roots[block]).reshape(count, -1)
+        gram += rows @ rows.T
+    return gram
 
 
 def _coordinates(gram: Array) -> Array:
@@ -85,26 +86,28 @@ def _mixing(gram: Array, members: Array) -> Array:
     return mixing
 
 
-def _fit_bank(gmms: Gmms, offsets: Array) -> Array:
+def _fit_bank(gmms: Gmms, space: Space) -> Array:
     """The TEM bank (section 3.2): for each environment, the diagonal transform of all the others and of the model
     that comes nearest to it. (D, P, P + 2): the others' weights, then the model's, then a bias."""
-    count, importance = len(offsets), _importance(gmms)
-    bank = np.zeros((gmms.dim, count, count + 2), np.float32)
-    for d in range(gmms.dim):
-        inputs = _bank_inputs(gmms, offsets, d).astype(np.float64)
-        scatter = (inputs * importance[:, d, None]).T @ inputs
-        precision = np.linalg.inv(scatter + np.diag(_BANK_RIDGE * scatter.diagonal() + 1e-12))
-        # Each row of an inverse scatter is one variable's regression on all the others.
-        bank[d] = (np.eye(count + 2) - precision / precision.diagonal()[:, None])[:count]
-    return bank
+    count, importance = len(space.environments), _importance(gmms)
+    scatter, identity = np.zeros((gmms.dim, count + 2, count + 2)), np.eye(count + 2)
+    for block in space.blocks():
+        inputs = _bank_inputs(gmms, space, block).astype(np.float64)
+        scatter += (inputs * importance[block].T[:, None]) @ inputs.transpose(0, 2, 1)
+    precision = np.linalg.inv(scatter + identity * (_BANK_RIDGE * scatter + 1e-12))
+    # Each row of an inverse scatter is one variable's regression on all the others.
+    return (identity - precision / precision.diagonal(0, 1, 2)[:, :, None])[:, :count].astype(np.float32)
 
 
-def _bank_inputs(gmms: Gmms, offsets: Array, d: int) -> Array:
-    return with_ones(np.column_stack([offsets[:, :, d].T, gmms.means[:, d]]))
+def _bank_inputs(gmms: Gmms, space: Space, gaussians: Index) -> Array:
+    """(D, P + 2, n)."""
+    means = gmms.means[None, gaussians]
+    return np.ascontiguousarray(np.concatenate([space.of(gaussians), means, np.ones_like(means)]).transpose(2, 0, 1))
 
 
-def _bank_images(gmms: Gmms, offsets: Array, bank: Array) -> Array:
-    return np.stack([bank[d] @ _bank_inputs(gmms, offsets, d).T for d in range(gmms.dim)], axis=2)
+def _supervectors(gmms: Gmms, space: Space, gaussians: Index, bank: Array | None) -> Array:
+    """(P, n, D): the offsets of some Gaussians, or their images in `bank`."""
+    return space.of(gaussians) if bank is None else (bank @ _bank_inputs(gmms, space, gaussians)).transpose(1, 2, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +151,11 @@ class Ensemble:
         self.prior, self._gmms = prior, gmms
         self._subspaces: dict[object, Subspace] = {}
 
-    def offsets(self, space: str) -> Array:
-        return self.prior.array(f"{space}.offsets", len(self.spaces[space]), *self._gmms.means.shape)
+    def space(self, name: str) -> Space:
+        count = len(self.spaces[name])
+        offsets = self.prior.array(f"{name}.offsets", count, *self._gmms.means.shape)
+        steps = self.prior.array(f"{name}.steps", count, self._gmms.dim) if offsets.dtype == np.int8 else None
+        return Space(name, self.spaces[name], offsets, steps)
 
     def clusters(self, space: str) -> Array:
         return self.prior.array(f"{space}.clusters", len(self.spaces[space]))
@@ -163,20 +169,24 @@ class Ensemble:
         return self._subspaces[key]
 
     def _draw(self, picks: tuple[Pick, ...], classes: int, bank: bool) -> Subspace:
-        gmms = self._gmms
-        centre, directions = np.zeros_like(gmms.means), []
-        for space, pick in zip(self.spaces, picks):
-            offsets, count = self.offsets(space), len(self.spaces[space])
-            if pick.known != NONE:
-                centre += offsets[pick.known % count]
-                continue
-            if bank:
-                offsets = _bank_images(gmms, offsets, self.prior.array(f"{space}.bank", gmms.dim, count, count + 2))
-            mixing = self.prior.array(f"{space}.{'bank-' * bank}mixing{pick.cluster}", None, count)
-            mixed = np.tensordot(mixing[: 1 + max(pick.components, 0)], offsets, 1)
-            centre += mixed[:1].sum(0)
-            directions += list(mixed[1:])
+        gmms, centre = self._gmms, np.zeros_like(self._gmms.means)
         class_of = np.unique(self.prior.array(f"classes{classes}", gmms.num_gaussians), return_inverse=True)[1]
-        order = np.argsort(class_of, kind="stable")
-        stacked = np.stack([each[order] for each in (_SCALE_DEVIATION * (gmms.means + centre), *directions)], axis=2)
-        return Subspace(order, offsets_of(np.bincount(class_of)), centre, stacked, gmms.inv_vars[order])
+        order, free = np.argsort(class_of, kind="stable"), []
+        for space, pick in zip(map(self.space, self.spaces), picks):
+            count = len(space.environments)
+            if pick.known != NONE:
+                centre += space.of(slice(None), pick.known % count)
+                continue
+            mixing = self.prior.array(f"{space.name}.{'bank-' * bank}mixing{pick.cluster}", None, count)
+            transforms = self.prior.array(f"{space.name}.bank", gmms.dim, count, count + 2) if bank else None
+            free.append((space, mixing[: 1 + max(pick.components, 0)], transforms))
+        bounds = 1 + offsets_of([len(mixing[1:]) for _, mixing, _ in free])
+        directions = np.empty((*centre.shape, bounds[-1]), np.float32)
+        for (space, mixing, transforms), (first, last) in zip(free, pairwise(bounds)):
+            for rows in space.blocks():
+                mixed = np.tensordot(mixing, _supervectors(gmms, space, order[rows], transforms), 1)
+                centre[order[rows]] += mixed[:1].sum(0)
+                directions[rows, :, first:last] = mixed[1:].transpose(1, 2, 0)
+        directions[:, :, 0] = _SCALE_DEVIATION * (gmms.means + centre)[order]
+        inv_vars = gmms.inv_vars[order] if class_of.any() else gmms.inv_vars
+        return Subspace(order, offsets_of(np.bincount(class_of)), centre, directions, inv_vars)

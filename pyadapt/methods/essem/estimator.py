@@ -93,7 +93,7 @@ class Essem(Method):
         if self.space != "cluster":
             return Pick(self.components if self.space == "pca" else _ALL)
         # Equation 8: the cluster of the environment that fits best as it is.
-        offsets, occupancy = self._ensemble.offsets(space)[:, stats.gaussians], stats.occupancy[:, None]
+        offsets, occupancy = self._ensemble.space(space).of(stats.gaussians), stats.occupancy[:, None]
         pull = (stats.first - occupancy * gmms.means[stats.gaussians]).astype(np.float32)
         gains = np.einsum(
             "pgd,pgd->p", offsets * gmms.inv_vars[stats.gaussians], pull - np.float32(occupancy / 2) * offsets

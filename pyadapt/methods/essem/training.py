@@ -11,8 +11,9 @@ from pyadapt.adaptation.method import Prior
 from pyadapt.adaptation.regression_tree import RegressionTree
 from pyadapt.data.corpus import Corpus, join_corpora
 from pyadapt.kaldi.data_dir import invert
-from pyadapt.methods.essem.ensemble import Space, train_ensemble
+from pyadapt.methods.essem.ensemble import train_ensemble
 from pyadapt.methods.essem.environments import cluster_speakers, environment_offsets, find_environments, signature
+from pyadapt.methods.essem.space import MOST_EXACT_OFFSETS, Space, in_bytes
 from pyadapt.model.stats import GmmStats
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log, some
@@ -45,6 +46,15 @@ class Member:
         return self.frames >= LEAST_FRAMES
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """One environment, as a row of `Space`."""
+
+    frames: int
+    offsets: Array
+    steps: Array | None = None
+
+
 def train_essem_prior(
     jobs: Jobs,
     parts: Sequence[Corpus],
@@ -62,13 +72,16 @@ def train_essem_prior(
         count = min(len(parts), len(groups))
         shares = [corpus.reordered([utt for _, own in groups[job::count] for utt in own]) for job in range(count)]
         earlier = [(space, dict(maps[space.name])) for space in spaces]
-        results = jobs.run(f"{label}.{name}", _environments, shares, aligned, dict(environment_of), earlier)
+        compact = len(groups) * aligned.setup.gmms.means.size > MOST_EXACT_OFFSETS
+        arguments = aligned, dict(environment_of), earlier, compact
+        results = jobs.run(f"{label}.{name}", _environments, shares, *arguments)
         found = {environment: estimate for result in results for environment, estimate in result.items()}
-        own = [Member(name, key, len(utts), found[key][0] if key in found else 0) for key, utts in groups]
+        own = [Member(name, key, len(utts), found[key].frames if key in found else 0) for key, utts in groups]
         if scarce := [member.environment for member in own if not member.used]:
             log.warning("the %s space leaves out %s, with under %d frames each", name, some(scarce), LEAST_FRAMES)
         if used := [member.environment for member in own if member.used]:
-            spaces.append(Space(name, used, np.stack([found.pop(key)[1] for key in used])))
+            steps = np.array([found[key].steps for key in used]) if compact else None
+            spaces.append(Space(name, used, np.stack([found.pop(key).offsets for key in used]), steps))
         members += own
     if not spaces:
         raise PyadaptError(
@@ -128,10 +141,14 @@ def _signatures(corpus: Corpus, aligned: AlignedData, classes: Array) -> list[tu
 
 
 def _environments(
-    corpus: Corpus, aligned: AlignedData, environment_of: dict[str, str], earlier: list[tuple[Space, dict[str, str]]]
-) -> dict[str, tuple[int, Array]]:
-    """The frames and offsets of each environment. `corpus` has them one after another."""
-    known = [(dict(zip(space.environments, space.offsets)), owner_of) for space, owner_of in earlier]
+    corpus: Corpus,
+    aligned: AlignedData,
+    environment_of: dict[str, str],
+    earlier: list[tuple[Space, dict[str, str]]],
+    compact: bool,
+) -> dict[str, Estimate]:
+    """`corpus` has the environments one after another."""
+    known = [(space, {name: n for n, name in enumerate(space.environments)}, owners) for space, owners in earlier]
     found = {}
     utterances = aligned.evidence(corpus, per_utterance=True)
     for environment, own in groupby(utterances, lambda entry: environment_of[entry[0]]):
@@ -139,11 +156,12 @@ def _environments(
         for utt, evidence in own:
             stats = evidence.stats
             explained = sum(
-                offsets[owner][stats.gaussians]
-                for offsets, owner_of in known
-                if (owner := owner_of.get(utt, "")) in offsets
+                space.of(stats.gaussians, rows[owner])
+                for space, rows, owner_of in known
+                if (owner := owner_of.get(utt, "")) in rows
             )
             totals.occupancy[stats.gaussians] += stats.occupancy
             totals.first[stats.gaussians] += stats.first - stats.occupancy[:, None] * explained
-        found[environment] = round(totals.occupancy.sum()), environment_offsets(aligned.setup, totals)
+        frames, offsets = round(totals.occupancy.sum()), environment_offsets(aligned.setup, totals)
+        found[environment] = Estimate(frames, *in_bytes(offsets)) if compact else Estimate(frames, offsets)
     return found

@@ -4,9 +4,10 @@ import pytest
 from pyadapt.adaptation.adapter import restore
 from pyadapt.adaptation.regression_tree import RegressionTree
 from pyadapt.methods.baselines.mllr import Mllr
-from pyadapt.methods.essem.ensemble import Space, train_ensemble
+from pyadapt.methods.essem.ensemble import train_ensemble
 from pyadapt.methods.essem.environments import find_environments
 from pyadapt.methods.essem.estimator import Essem
+from pyadapt.methods.essem.space import Space, in_bytes
 from pyadapt.runtime.errors import PyadaptError
 from tests.methods.planted import evidence_of, random_gmms, random_transform, setup_of, speak
 
@@ -122,3 +123,16 @@ def test_planted_environments_are_found(rng):
     signatures = np.column_stack([9 * (speakers % 2), np.eye(3)[conditions]]) + rng.normal(0, 0.05, (300, 4))
     found = find_environments(signatures, speakers, 6)
     assert len(set(found)) == len(set(zip(found, speakers % 2, conditions))) == 6
+
+
+@pytest.mark.parametrize("settings", [{}, {"space": "cluster"}, {"form": "bank", "classes": 2}, {"known": ("a=e1",)}])
+def test_a_space_in_bytes_and_blocks_adapts_as_the_exact_one(rng, gmms, settings, monkeypatch):
+    offsets = offsets_like(rng, gmms, 6) * np.geomspace(0.01, 1, gmms.dim, dtype=np.float32)
+    evidence = evidence_of(gmms, speak(rng, gmms, 500, gmms.means + offsets[1]))
+    exact = Essem(setup_with(gmms, a=offsets), **settings).adapt(evidence).evidence.adapted.gmms.means
+    monkeypatch.setattr("pyadapt.methods.essem.space._BLOCK_NUMBERS", 1000)
+    space = Space("a", [f"e{n}" for n in range(6)], *map(np.stack, zip(*map(in_bytes, offsets))))
+    prior = train_ensemble(setup_of(gmms), [space], clusters=2)
+    rounded = Essem(setup_of(gmms, priors={"essem": prior}), **settings).adapt(evidence).evidence.adapted.gmms.means
+    assert prior.arrays["a.offsets"].nbytes == offsets.nbytes / 4
+    assert (np.abs(rounded - exact).max(0) < 0.02 * np.abs(exact - gmms.means).max(0)).all()
