@@ -2,6 +2,8 @@
 
 The parent of <decode-dir> is the output of train_by_gender.sh. Ids and spk2gender play no part in the choice, which is
 written to groups.tsv.
+
+Example: pyadapt decode-by-gender exp/tri1/graph data/test exp/tri1_by_gender/decode
 """
 
 from dataclasses import dataclass, replace

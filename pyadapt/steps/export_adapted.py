@@ -2,6 +2,8 @@
 
 Feature transforms go to trans.1, for Kaldi's `decode.sh --transform-dir`. Adapted Gaussians go to models.ark, for
 `gmm-latgen-map`. Speakers who were adapted both ways need both.
+
+Example: pyadapt export-adapted exp/tri1/adapted exp/tri1/for_kaldi
 """
 
 from contextlib import ExitStack

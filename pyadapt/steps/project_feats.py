@@ -2,6 +2,8 @@
 
 The features are already normalised, spliced and projected, so their CMVN statistics change nothing. The model's
 final.mat is the STC matrix, with no splicing. Decode with the CPDA model's own graph.
+
+Example: pyadapt project-feats exp/cpda data/test data/test_cpda exp/cpda_kaldi
 """
 
 from dataclasses import dataclass, replace

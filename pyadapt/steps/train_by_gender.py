@@ -2,6 +2,8 @@
 
 The groups share the tree and the transitions of <ali-dir>, so its graph serves them all. groups/<name> is an ordinary
 model directory, and a prior directory too. groups.tsv counts each group's speech.
+
+Example: pyadapt train-by-gender data/train data/lang exp/tri1 exp/tri1_by_gender
 """
 
 from dataclasses import dataclass, replace

@@ -2,10 +2,13 @@
 
 It takes the place of train_lda_mllt.sh. LPDA and LPP give a plain final.mat. CPDA is not linear: pyadapt's steps apply
 it, and project_feats.sh writes its features for Kaldi. ascent.tsv and ascent_*.svg show CPDA's steps.
+
+Example: pyadapt train-cpda 2000 10000 data/train data/lang exp/tri1_ali exp/cpda
 """
 
+import math
 from dataclasses import dataclass, fields
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.methods.cpda.embedding import EmbeddingKind, EmbeddingPlan, Start
@@ -16,8 +19,6 @@ from pyadapt.steps._alignment import CAREFUL
 from pyadapt.steps._framework import Refusal, option, step_output
 from pyadapt.steps._training import ProjectionOptions
 from pyadapt.training.viterbi import TRAINING_FILES
-
-Plan = TypeVar("Plan", EmbeddingPlan, SamplePlan)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +31,9 @@ class Options(ProjectionOptions):
 
     method: EmbeddingKind = option(EmbeddingPlan.method, "the projection")
     classes: Classes = option(SamplePlan.classes, "the HMM states that are the classes")
-    use_silence: bool = option(SamplePlan.use_silence, "put silence frames in the graphs too")
+    use_silence: bool | None = option(
+        None, "use all frames of silence, or none (default: up to a fifth of all frames for CPDA, else none)"
+    )
     max_frames: int = option(SamplePlan.max_frames, "of more frames, sample about this many for the graphs", low=1)
     k_intrinsic: int | None = option(
         None, "neighbours in a frame's class, or in any for LPP (default: by the data)", low=1
@@ -42,7 +45,7 @@ class Options(ProjectionOptions):
     )
     bar_same_source: bool = option(EmbeddingPlan.bar_same_source, "link no frames of one utterance or of its copies")
     balance: bool = option(EmbeddingPlan.balance, "CPDA: give the two graphs equal total weight")
-    start: Start = option(EmbeddingPlan.start, "CPDA: start from the graphs' eigenvectors, or from LDA")
+    start: Start | None = option(None, "CPDA: start from lda of all frames (the default), or from the graphs")
     max_steps: int = option(EmbeddingPlan.max_steps, "CPDA: most steps of gradient ascent", low=0)
     held_out_share: float = option(
         SamplePlan.held_out_share,
@@ -51,8 +54,14 @@ class Options(ProjectionOptions):
         high=0.9,
     )
 
-    def plan(self, kind: type[Plan]) -> Plan:
-        return kind(**{field.name: getattr(self, field.name) for field in fields(kind)})
+    def sample_plan(self) -> SamplePlan:
+        usual = SamplePlan.silence_per_speech if self.method == "cpda" else 0.0
+        silence = {None: usual, False: 0.0, True: math.inf}[self.use_silence]
+        return SamplePlan(self.classes, silence, self.max_frames, self.held_out_share)
+
+    def embedding_plan(self) -> EmbeddingPlan:
+        settings = {field.name: getattr(self, field.name) for field in fields(EmbeddingPlan)}
+        return EmbeddingPlan(**settings | {"start": self.start or ("lda" if self.method == "cpda" else "graphs")})
 
 
 def run(options: Options) -> None:
@@ -68,8 +77,8 @@ def run(options: Options) -> None:
             options.realignment(),
             options.mllt_iters,
             data=DataDir(options.data),
-            sample=options.plan(SamplePlan),
-            embedding=options.plan(EmbeddingPlan),
+            sample=options.sample_plan(),
+            embedding=options.embedding_plan(),
         )
         pipeline = FeaturePipeline(options.cmvn(source), splice)
         trainer.train_tree(source, options.tree_plan(reuse=not options.train_tree), pipeline)
@@ -87,5 +96,5 @@ def _check(options: Options) -> None:
         raise PyadaptError(f"--threshold {threshold:g} is not a distance; give one above 0")
     unused = ["balance", "start", "max_steps", "held_out_share", *(["k_penalty"] if options.method == "lpp" else [])]
     for name in unused:
-        if getattr(options, name) != getattr(Options, name):
+        if getattr(options, name) not in (getattr(Options, name), "graphs"):
             raise PyadaptError(f"--{name.replace('_', '-')} has no meaning for --method {options.method}; leave it out")

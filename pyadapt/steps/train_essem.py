@@ -2,6 +2,8 @@
 
 Each map, in the form of utt2spk, makes one space of environments. With no map, environments are found by clustering.
 environments.tsv lists what each space holds.
+
+Example: pyadapt train-essem --utt2env data/train/utt2env data/train data/lang exp/tri1 exp/tri1/prior
 """
 
 from dataclasses import dataclass

@@ -4,13 +4,19 @@ import subprocess
 import numpy as np
 import pytest
 
+from pyadapt.adaptation.aligned_data import AlignedData
 from pyadapt.data.corpus import split_corpus
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.files import read_array
+from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_dir import load_system
+from pyadapt.model.features.context import SpliceOptions
+from pyadapt.model.features.pipeline import FeaturePipeline
+from pyadapt.runtime.arrays import unit_rows
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.tsv import read_tsv
 from pyadapt.scoring.results import read_results
+from pyadapt.training.lda import LdaStats, estimate_lda
 from tests.support import failing_step, step
 
 SHORT = "--num-iters", 6, "--max-iter-inc", 4, "--realign-iters", "", "--mllt-iters", 2
@@ -126,3 +132,22 @@ def test_linear_methods_give_a_plain_matrix(root, method):
 def test_bad_settings_are_refused(root, options, cause):
     assert cause in failing_step(*training(root, "refused", *options))
     assert not (root / "refused/final.mdl").exists()
+
+
+def test_with_no_ascent_it_is_lda_of_all_the_unit_length_frames(root):
+    """However few frames the graphs would get. Silence joins them unless it is refused."""
+
+    def projection(name, *options):
+        step(*training(root, name, "--num-iters", 2, "--max-steps", 0, *options))
+        assert not (root / name / "ascent.tsv").exists()
+        return load_system(root / name).pipeline.unit_projection
+
+    found = projection("no_silence", "--use-silence", "false", "--max-frames", 500)
+    aligned = AlignedData(root / "ali", LangDir(root / "lang").silence_phones)
+    spliced, (corpus,) = FeaturePipeline(context=SpliceOptions()), split_corpus(DataDir(root / "train"), 1)
+    frames, stats = dict(corpus.features(spliced)), LdaStats.zeros(aligned.setup.gmms.num_pdfs, 117)
+    for each in aligned.speech(corpus):
+        spoken = ~aligned.setup.silent_pdfs[each.pdfs.ids]
+        stats.add(unit_rows(frames[each.name])[spoken], each.pdfs.ids[spoken])
+    np.testing.assert_allclose(found, estimate_lda(stats, 20), atol=1e-3)
+    assert np.abs(projection("some_silence") - found).max() > 0.1

@@ -16,7 +16,7 @@ from pyadapt.runtime.arrays import Array, unit_rows
 from pyadapt.runtime.console import log, progress
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.training.eigenproblem import best_directions, check_size
-from pyadapt.training.lda import estimate_lda
+from pyadapt.training.lda import LdaStats, estimate_lda
 
 EmbeddingKind = Literal["cpda", "lpda", "lpp"]
 Start = Literal["graphs", "lda"]
@@ -60,11 +60,17 @@ class Embedding:
     chosen: int = 0
 
 
-def estimate_embedding(frames: Frames, held_out: Frames | None, plan: EmbeddingPlan) -> Embedding:
-    """With `held_out`, CPDA keeps the step that classifies it best; without, the last."""
+def estimate_embedding(
+    frames: Frames, held_out: Frames | None, plan: EmbeddingPlan, totals: LdaStats | None = None
+) -> Embedding:
+    """With `held_out`, CPDA keeps the step that classifies it best; without, the last. A start from LDA uses `totals`,
+    of unit-length frames, where `frames` are only a sample."""
     check_size(len(frames), frames.points.shape[1], plan.dim)
     frames = prepared(frames, plan)
-    return embed(frames, held_out, plan, *build_graphs(frames, plan))
+    start = estimate_lda(totals or frames.statistics(), plan.dim) if plan.start == "lda" else None
+    if start is not None and not plan.max_steps:
+        return Embedding(start)
+    return embed(frames, held_out, plan, *build_graphs(frames, plan), start)
 
 
 def prepared(frames: Frames, plan: EmbeddingPlan) -> Frames:
@@ -93,15 +99,18 @@ def build_graphs(frames: Frames, plan: EmbeddingPlan) -> tuple[Graph, Graph | No
 
 
 def embed(
-    frames: Frames, held_out: Frames | None, plan: EmbeddingPlan, intrinsic: Graph, penalty: Graph | None
+    frames: Frames,
+    held_out: Frames | None,
+    plan: EmbeddingPlan,
+    intrinsic: Graph,
+    penalty: Graph | None,
+    start: Array | None = None,
 ) -> Embedding:
     points = frames.points
     if penalty is None:  # LPP: the least scatter along edges, for a given variance
         variance = np.cov(points, rowvar=False, bias=True, aweights=intrinsic.degrees).reshape(points.shape[1], -1)
         return Embedding(best_directions(variance, intrinsic.mean_scatter(points), plan.dim))
-    if plan.start == "lda":
-        start = estimate_lda(frames.statistics(), plan.dim)
-    else:
+    if start is None:
         start = best_directions(penalty.mean_scatter(points), intrinsic.mean_scatter(points), plan.dim)  # equation 9
     if plan.method == "lpda":
         return Embedding(start)

@@ -77,7 +77,7 @@ class CPDA(_GraphEmbedding):
     n_components : dimensions to keep; by default 40, or all if there are fewer
     k_intrinsic, k_penalty : neighbours in the same class and in others; by default from the frames per class
     rho : width of the edges' weights (equations 2 and 3); by default from the distances between neighbours
-    max_steps : of the gradient ascent; 0 keeps the start of equation 9
+    max_steps : of the gradient ascent; 0 keeps the start of equation 9, which is the paper's (the step starts from LDA)
 
     `fit(X, y)` takes frames (N, D) and classes (N,), and sets `components_` (n_components, D). `transform(X)` gives
     (N, n_components).

@@ -1,5 +1,6 @@
 """Training on features from CPDA, LPDA or LPP: sample frames, estimate the projection, then train with MLLT."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -16,23 +17,24 @@ from pyadapt.methods.cpda.embedding import Embedding, EmbeddingPlan, estimate_em
 from pyadapt.methods.cpda.frames import Frames, class_whitening
 from pyadapt.model.features.pipeline import FeaturePipeline
 from pyadapt.model.transitions import Transitions
-from pyadapt.runtime.arrays import Array, seeded
+from pyadapt.runtime.arrays import Array, seeded, unit_rows
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.tsv import write_tsv
 from pyadapt.scoring.plots import write_line_chart
+from pyadapt.training.lda import LdaStats
 from pyadapt.training.lda_mllt import MlltTrainer
+from pyadapt.training.viterbi import total
 
 Classes = Literal["tied", "monophone"]
 
 ASCENT_FILES = ("ascent.tsv", "ascent_*.svg")
-_UNUSED = -1
 
 
 @dataclass(frozen=True)
 class SamplePlan:
     classes: Classes = "tied"
-    use_silence: bool = False
+    silence_per_speech: float = 0.25  # most frames of silence for each of speech
     max_frames: int = 100_000
     held_out_share: float = 0.15
 
@@ -46,7 +48,7 @@ class CpdaTrainer(MlltTrainer):
     def prepare(self, source: System, pipeline: FeaturePipeline) -> FeaturePipeline:
         plan, is_cpda = self.embedding, self.embedding.method == "cpda"
         sources = _source_numbers(self.data)
-        frames = self._sample_frames(source, pipeline, sources)
+        frames, totals = self._sample_frames(source, pipeline, sources)
         held_out = None
         if is_cpda and plan.max_steps and self.sample.held_out_share:
             held = np.isin(frames.sources, self._held_out_sources(sources, set(frames.sources.tolist())))
@@ -55,25 +57,31 @@ class CpdaTrainer(MlltTrainer):
             else:
                 log.warning("one speaker or group leaves none to hold out, so CPDA keeps its start")
                 plan = replace(plan, max_steps=0)
-        found = estimate_embedding(frames, held_out, plan)
+        found = estimate_embedding(frames, held_out, plan, totals)
         projection = found.projection.astype(np.float32)
         scale = class_whitening(frames.projected(projection, is_cpda).statistics()).astype(np.float32)
         if not is_cpda:
             return super().prepare(source, replace(pipeline, matrix=scale @ projection))
-        log.info("CPDA keeps step %d of %d", found.chosen, len(found.steps) - 1)
-        _write_ascent(self.out.staged, found)
+        if found.steps:
+            log.info("CPDA keeps step %d of %d", found.chosen, len(found.steps) - 1)
+            _write_ascent(self.out.staged, found)
         return super().prepare(source, replace(pipeline, unit_projection=projection, matrix=scale))
 
-    def _sample_frames(self, source: System, spliced: FeaturePipeline, sources: dict[str, int]) -> Frames:
+    def _sample_frames(
+        self, source: System, spliced: FeaturePipeline, sources: dict[str, int]
+    ) -> tuple[Frames, LdaStats | None]:
+        """The frames for the graphs and, for a start from LDA, the statistics of all that they were drawn from."""
         transitions = source.model.transitions
-        labels = Labels(source.path, transitions, _classes_by_id(transitions, self.lang, self.sample))
-        available = sum(self.out.jobs.run("count_frames", count_frames, self.parts, labels))
-        if not available:
+        silent = np.isin(transitions.phone_of, self.lang.silence_phones)
+        labels = Labels(source.path, transitions, _classes_by_id(transitions, self.lang, self.sample), silent)
+        speech, silence = total(self.out.jobs.run("count_frames", count_frames, self.parts, labels)).tolist()
+        if not speech:
             raise PyadaptError(f"{source.path}: aligns no speech of {self.data.path}; align this data first")
-        share = self.sample.max_frames / available
-        return Frames.joined(
-            list(self.out.jobs.run("sample", sample_frames, self.parts, labels, spliced, sources, share))
-        )
+        used = min(silence, self.sample.silence_per_speech * speech)
+        shares = used / max(silence, 1), self.sample.max_frames / (speech + used)
+        arguments = labels, spliced, sources, *shares, self.embedding.start == "lda"
+        frames, totals = zip(*self.out.jobs.run("sample", sample_frames, self.parts, *arguments))
+        return Frames.joined(frames), totals[0] and total(totals)
 
     def _held_out_sources(self, sources: dict[str, int], sampled: set[int]) -> list[int]:
         group_of = {sources[utt]: group for utt, group in self.data.utt2group.items() if sources[utt] in sampled}
@@ -87,24 +95,39 @@ class Labels:
     ali_dir: Path
     transitions: Transitions
     class_of: Array  # by transition id
+    silent: Array  # the same
 
-    def of(self, corpus: Corpus) -> dict[str, Array]:
-        return {utt: self.class_of[ids] for utt, ids in read_alignments(self.ali_dir, corpus, self.transitions).items()}
+    def alignments(self, corpus: Corpus) -> Mapping[str, Array]:
+        return read_alignments(self.ali_dir, corpus, self.transitions)
 
 
-def count_frames(corpus: Corpus, labels: Labels) -> int:
-    return sum(int((classes != _UNUSED).sum()) for classes in labels.of(corpus).values())
+def count_frames(corpus: Corpus, labels: Labels) -> Array:
+    """Of speech, and of silence."""
+    counts = (np.bincount(labels.silent[ids], minlength=2) for ids in labels.alignments(corpus).values())
+    return sum(counts, np.zeros(2, np.int64))
 
 
 def sample_frames(
-    corpus: Corpus, labels: Labels, spliced: FeaturePipeline, sources: dict[str, int], share: float
-) -> Frames:
-    no_labels = np.empty(0, np.int32)
-    parts = [Frames(np.empty((0, spliced.output_dim(corpus.raw_dim)), np.float32), no_labels, no_labels)]
-    for utt, features, classes in with_alignments(corpus.features(spliced), labels.of(corpus), labels.ali_dir):
-        chosen = (classes != _UNUSED) & (seeded(0, utt).random(len(classes)) < share)
-        parts.append(Frames(features, classes, np.full(len(classes), sources[utt], np.int32)).take(chosen))
-    return Frames.joined(parts)
+    corpus: Corpus,
+    labels: Labels,
+    spliced: FeaturePipeline,
+    sources: dict[str, int],
+    silence_share: float,
+    share: float,
+    with_totals: bool,
+) -> tuple[Frames, LdaStats | None]:
+    """Speech and `silence_share` of the silence are usable, and `share` of what is usable is drawn."""
+    no_labels, dim = np.empty(0, np.int32), spliced.output_dim(corpus.raw_dim)
+    parts = [Frames(np.empty((0, dim), np.float32), no_labels, no_labels)]
+    totals = LdaStats.zeros(int(labels.class_of.max()) + 1, dim) if with_totals else None
+    for utt, features, ids in with_alignments(corpus.features(spliced), labels.alignments(corpus), labels.ali_dir):
+        draws, classes = seeded(0, utt).random((2, len(ids))), labels.class_of[ids]
+        usable = ~labels.silent[ids] | (draws[1] < silence_share)
+        if totals:
+            totals.add(unit_rows(features[usable]), classes[usable])
+        own = Frames(features, classes, np.full(len(ids), sources[utt], np.int32))
+        parts.append(own.take(usable & (draws[0] < share)))
+    return Frames.joined(parts), totals
 
 
 def _source_numbers(data: DataDir) -> dict[str, int]:
@@ -119,8 +142,7 @@ def _classes_by_id(transitions: Transitions, lang: LangDir, plan: SamplePlan) ->
         first_of_set = {phone: phones[0] for phones in lang.sets for phone in phones}
         phones = [first_of_set.get(phone, phone) for phone in transitions.phone_of.tolist()]
         classes = np.unique(np.column_stack([phones, transitions.hmm_state_of]), axis=0, return_inverse=True)[1].ravel()
-    unused = np.isin(transitions.phone_of, [] if plan.use_silence else lang.silence_phones)
-    return np.where(unused, _UNUSED, classes).astype(np.int32)
+    return classes.astype(np.int32)
 
 
 def _write_ascent(directory: Path, found: Embedding) -> None:

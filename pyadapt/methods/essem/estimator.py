@@ -11,10 +11,12 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pyadapt.adaptation.evidence import Adapted, Evidence, MeanStats
-from pyadapt.adaptation.method import Method, Parameters, Unusable, parameter, require_frames
+from pyadapt.adaptation.method import Method, Parameters, Setup, Unusable, parameter, require_frames
 from pyadapt.methods.essem.ensemble import CLASS_COUNTS, Ensemble, Pick, Subspace
 from pyadapt.methods.essem.solvers import Residuals, solve_matrices, solve_weights, transform_directions
+from pyadapt.methods.essem.variances import Leftover, trusted_coordinates, with_spread
 from pyadapt.model.gmm import Gmms
+from pyadapt.model.stats import GmmStats
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import some
 from pyadapt.runtime.errors import PyadaptError
@@ -22,6 +24,8 @@ from pyadapt.runtime.options import option
 
 EssemSpace = Literal["pca", "full", "cluster"]
 EssemForm = Literal["weights", "bias", "diagonal", "full", "bank"]
+
+TRENDS = "variance-trends"  # in the prior, which may lack them
 
 _ALL = 10**6
 _NEGLIGIBLE_OCCUPANCY = 0.01
@@ -41,6 +45,7 @@ class Essem(Method):
     prior_weight: float = option(5.0, "weight of the environments' own spread, as a prior; 0 for none", low=0)
     tau: float = option(100.0, "frames that the prior on biases and matrices is worth", low=0)
     known: tuple[str, ...] = option((), "spaces that need no estimate, as in speaker=ann")
+    variances: bool = option(True, "adapt the variances too; false moves only the means, as in the paper")
 
     def __post_init__(self) -> None:
         if self.classes not in CLASS_COUNTS:
@@ -81,7 +86,22 @@ class Essem(Method):
         if self.form in ("diagonal", "full"):
             matrices, bias = solve_matrices(subspace, residuals, matrices, bias, self.tau, self.form == "full")
         choices = np.array([self.classes, self.form == "bank"], np.int32)
-        return {"picks": np.array(picks, np.int32), "choices": choices, "matrices": matrices, "bias": bias}
+        found = {"picks": np.array(picks, np.int32), "choices": choices, "matrices": matrices, "bias": bias}
+        if self.variances and TRENDS in self._ensemble.prior.arrays and (left := leftover(self.setup, evidence)):
+            found["coordinates"] = trusted_coordinates(self._trends, left)
+        return found
+
+    def locate(self, gmms: Gmms, stats: MeanStats) -> tuple[Array, Array]:
+        """With one class and a bias: the weights (K,), and the adapted means (n, D) of the Gaussians in `stats`."""
+        subspace = self._ensemble.subspace(tuple(Pick(self.components) for _ in self._ensemble.spaces), 1, False)
+        residuals = Residuals.of(subspace, gmms, stats)
+        (weights,), (bias,) = solve_weights(subspace, residuals, self.prior_weight, self.tau * self._typical_precision)
+        moved = transform_directions(subspace.directions[residuals.rows], weights.astype(np.float32)) + bias
+        return weights, gmms.means[stats.gaussians] + subspace.centre[stats.gaussians] + moved
+
+    @property
+    def _trends(self) -> Array:
+        return self._ensemble.prior.array(TRENDS, *self.setup.gmms.inv_vars.shape, None)
 
     @cached_property
     def _typical_precision(self) -> Array:
@@ -108,7 +128,11 @@ class Essem(Method):
         moved = np.empty_like(subspace.centre)
         for index, slab in enumerate(subspace.slabs):
             moved[slab] = transform_directions(subspace.directions[slab], matrices[index]) + bias[index]
-        return adapted.with_means(adapted.gmms.means + subspace.centre + moved[subspace.row_of])
+        means = adapted.gmms.means + subspace.centre + moved[subspace.row_of]
+        if "coordinates" not in parameters:
+            return adapted.with_means(means)
+        coordinates = parameter(parameters, "coordinates", self._trends.shape[2])
+        return replace(adapted, gmms=with_spread(self.setup.gmms, means, self._trends, coordinates))
 
     def simpler(self) -> Method | None:
         if self.form in ("full", "diagonal"):
@@ -116,6 +140,23 @@ class Essem(Method):
         if not (self.prior_weight and self.tau):
             return replace(self, prior_weight=self.prior_weight or Essem.prior_weight, tau=self.tau or Essem.tau)
         return None
+
+
+def leftover(setup: Setup, evidence: Evidence) -> Leftover | None:
+    """What ESSEM's default settings leave of the speech, or None for statistics that have no squares."""
+    gmms = evidence.adapted.gmms
+    if (totals := evidence.totals) is None:
+        touched, rows = np.unique(evidence.gaussians.ids, return_inverse=True)
+        own = GmmStats(np.zeros(len(touched)), *np.zeros((2, len(touched), gmms.dim)))
+        own.add_gaussians(evidence.features, replace(evidence.gaussians, ids=rows.astype(np.int32)))
+    elif len(totals.second):
+        touched = evidence.stats.gaussians
+        own = GmmStats(totals.occupancy[touched], totals.first[touched], totals.second[touched])
+    else:
+        return None
+    weights, means = Essem(setup).locate(gmms, MeanStats(touched, own.occupancy, own.first))
+    squares = np.maximum(own.second - (2 * own.first - own.occupancy[:, None] * means) * means, 0)
+    return Leftover(touched, own.occupancy, squares * setup.gmms.inv_vars[touched], weights)
 
 
 def _stored_transforms(parameters: Parameters, subspace: Subspace) -> tuple[Array, Array]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from pyadapt.adaptation.array_method import PriorMethod, setup_of
 from pyadapt.adaptation.array_model import Model, Statistics, totals_of
-from pyadapt.methods.essem.ensemble import Space, train_ensemble
+from pyadapt.methods.essem.ensemble import train_ensemble
 from pyadapt.methods.essem.environments import environment_offsets
 from pyadapt.methods.essem.estimator import Essem, EssemForm, EssemSpace
+from pyadapt.methods.essem.space import Space
 from pyadapt.runtime.arguments import checked_type
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.options import option

@@ -1,8 +1,10 @@
 """The passes that build ESSEM's ensembles from aligned training speech."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import groupby
+from operator import iadd
 
 import numpy as np
 
@@ -11,9 +13,11 @@ from pyadapt.adaptation.method import Prior
 from pyadapt.adaptation.regression_tree import RegressionTree
 from pyadapt.data.corpus import Corpus, join_corpora
 from pyadapt.kaldi.data_dir import invert
-from pyadapt.methods.essem.ensemble import train_ensemble
+from pyadapt.methods.essem.ensemble import NONE, train_ensemble
 from pyadapt.methods.essem.environments import cluster_speakers, environment_offsets, find_environments, signature
+from pyadapt.methods.essem.estimator import TRENDS, Essem, leftover
 from pyadapt.methods.essem.space import MOST_EXACT_OFFSETS, Space, in_bytes
+from pyadapt.methods.essem.variances import SpreadStats, affordable_coordinates, estimate_trends
 from pyadapt.model.stats import GmmStats
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log, some
@@ -88,7 +92,25 @@ def train_essem_prior(
             f"{aligned.ali_dir}: no environment of {corpus.path} has {LEAST_FRAMES} aligned frames; "
             "align that data, or make the environments larger"
         )
-    return train_ensemble(aligned.setup, spaces, plan.clusters), members
+    prior = train_ensemble(aligned.setup, spaces, plan.clusters)
+    components = len(prior.arrays[f"{spaces[0].name}.mixing{NONE}"]) - 1
+    # The weights of the centre's own means and of the first space's components.
+    coordinates = min(1 + min(components, Essem.components), affordable_coordinates(aligned.setup.gmms))
+    if not coordinates:
+        log.info("a model of %d Gaussians is too large for ESSEM to adapt its variances", len(aligned.setup.silence))
+        return prior, members
+    spread = reduce(iadd, jobs.run(f"{label}.variances", _spread, parts, aligned, prior, coordinates))
+    return replace(prior, arrays={**prior.arrays, TRENDS: estimate_trends(spread)}), members
+
+
+def _spread(corpus: Corpus, aligned: AlignedData, prior: Prior, coordinates: int) -> SpreadStats:
+    """What is left of each utterance once ESSEM has adapted the means to it."""
+    setup = replace(aligned.setup, priors={Essem.name: prior})
+    spread = SpreadStats.zeros(setup.gmms, coordinates)
+    for _, evidence in aligned.evidence(corpus, per_utterance=True):
+        if left := leftover(setup, evidence):
+            spread.add(left)
+    return spread
 
 
 def _completed(

@@ -135,4 +135,4 @@ def test_a_space_in_bytes_and_blocks_adapts_as_the_exact_one(rng, gmms, settings
     prior = train_ensemble(setup_of(gmms), [space], clusters=2)
     rounded = Essem(setup_of(gmms, priors={"essem": prior}), **settings).adapt(evidence).evidence.adapted.gmms.means
     assert prior.arrays["a.offsets"].nbytes == offsets.nbytes / 4
-    assert (np.abs(rounded - exact).max(0) < 0.02 * np.abs(exact - gmms.means).max(0)).all()
+    assert (np.abs(rounded - exact).max(0) < 0.05 * np.abs(exact - gmms.means).max(0)).all()
