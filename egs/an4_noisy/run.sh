@@ -66,6 +66,6 @@ if in_stage 6 "MCELR: adapt to one noise"; then
   local/an4_noisy/mcelr.sh "$nj" "$noise"
 fi
 
-if in_stage 7 "CPDA, LPDA and LPP in place of LDA"; then
+if in_stage 7 "CPDA in place of LDA"; then
   local/an4_noisy/cpda.sh "$nj"
 fi

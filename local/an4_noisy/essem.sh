@@ -34,22 +34,3 @@ table "Deltas" test unadapted="$delta/decode_test" "basis fMLLR=$delta/decode_te
 table "Deltas, against basis fMLLR" test "basis fMLLR=$delta/decode_test_basis" ESSEM="$delta/decode_test_essem"
 table "LDA" test unadapted="$lda/decode_test" "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
 table "LDA, against basis fMLLR" test "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
-python3 local/noise/table.py --data data/test --plot "$exp/wer_by_snr.svg" \
-  unadapted="$lda/decode_test" "basis fMLLR=$lda/decode_test_basis" auto="$lda/decode_test_auto"
-
-by_gender=$exp/noisy_delta_by_gender
-steps_py/train_by_gender.sh "${train[@]}" "${environments[@]}" "$delta" "$by_gender"
-steps_py/decode_by_gender.sh "${decode[@]}" --adapt false "$delta/graph" data/test "$by_gender/decode_test"
-steps_py/decode_by_gender.sh "${decode[@]}" "$delta/graph" data/test "$by_gender/decode_test_essem"
-variants=("default=$delta/decode_test_essem" "by gender, unadapted=$by_gender/decode_test")
-variants+=("by gender=$by_gender/decode_test_essem")
-for variant in "space full" "space cluster" "form weights" "form diagonal" "form bank" "classes 2"; do
-  adapted "$delta" test "${variant/ /_}" --method essem "--essem-${variant% *}" "${variant#* }"
-  variants+=("$variant=$delta/decode_test_${variant/ /_}")
-done
-adapted "$delta" test form_full --method essem --essem-form full --essem-components 1
-table "ESSEM's variants" test "${variants[@]}" "form full, 1 component=$delta/decode_test_form_full"
-
-steps_py/decode.sh "${decode[@]}" "$delta/graph" data/minus5 "$delta/decode_minus5"
-adapted "$delta" minus5 essem --method essem
-table "At -5 dB" minus5 unadapted="$delta/decode_minus5" ESSEM="$delta/decode_minus5_essem"

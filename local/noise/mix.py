@@ -40,8 +40,10 @@ def read_rows(path: Path) -> list[Row]:
     rows = []
     for cells in read_tsv(path, ("utterance", "source", "noise", "snr_db", "offset")):
         where = f"{path}: '{cells['utterance']}'"
-        snr_db = float("inf") if cells["noise"] == CLEAN else parse_float(cells["snr_db"], where)
-        rows.append(Row(cells["utterance"], cells["source"], cells["noise"], snr_db, parse_int(cells["offset"], where)))
+        clean = cells["noise"] == CLEAN
+        snr_db = float("inf") if clean else parse_float(cells["snr_db"], where)
+        offset = 0 if clean else parse_int(cells["offset"], where)
+        rows.append(Row(cells["utterance"], cells["source"], cells["noise"], snr_db, offset))
     return rows
 
 
@@ -64,7 +66,7 @@ class Mixer:
     def mix(self, row: Row, folder: Path) -> str:
         """Return the utterance's file."""
         if row.source not in self._sources:
-            raise PyadaptError(f"{self._sources.path}: lacks '{row.source}'; prepare the whole of AN4")
+            raise PyadaptError(f"{self._sources.path}: lacks '{row.source}'; prepare the whole corpus")
         if row.noise == CLEAN:
             return self._sources[row.source]
         audio, path = read_audio(self._sources[row.source]), folder / f"{row.utterance}.wav"
