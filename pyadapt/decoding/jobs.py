@@ -56,13 +56,13 @@ def load_decoder(graph: Path, model: AcousticModel, search: SearchOptions) -> De
         if pdfs != model.gmms.num_pdfs:
             raise mismatch(f"it was made for {pdfs} pdfs, and the model has {model.gmms.num_pdfs}")
     fst = read_fst(graph / "HCLG.fst")
+    # Checked before the graph is laid out, when it is in memory once. The decoder refuses ids that are too large.
+    if fst.arcs["ilabel"].max(initial=0) <= model.transitions.num_ids and not _follows_the_hmms(fst, model.transitions):
+        raise mismatch("its transitions are those of another tree")
     try:
-        decoder = Decoder(fst, model.transitions, search)
+        return Decoder(fst, model.transitions, search)
     except ValueError as error:
         raise mismatch(error) from None
-    if not _follows_the_hmms(fst, model.transitions):
-        raise mismatch("its transitions are those of another tree")
-    return decoder
 
 
 def _follows_the_hmms(fst: Fst, transitions: Transitions) -> bool:

@@ -3,6 +3,7 @@
 OpenFst's own reader ends the process on a damaged file, and its bindings visit arcs one Python call at a time.
 """
 
+import mmap
 import os
 import struct
 from dataclasses import dataclass
@@ -109,9 +110,11 @@ def _read_const(reader: Reader, header: FstHeader) -> Fst:
 def _read_records(reader: Reader, count: int, record: np.dtype) -> Array:
     """Piece by piece, so that a large graph is never in memory twice."""
     size = limits.check_size(reader.where, "bytes in one object", count * record.itemsize, limits.OBJECT_BYTES)
-    content = bytearray()
-    while len(content) < size:
-        content += reader.take(min(size - len(content), _PIECE))
+    if size <= _PIECE:
+        return np.frombuffer(reader.take(size), record).copy()
+    content = mmap.mmap(-1, size, mmap.MAP_PRIVATE)  # it takes memory only as it is filled, and gives all of it back
+    while content.tell() < size:
+        content.write(reader.take(min(size - content.tell(), _PIECE)))
     return np.frombuffer(content, record)
 
 

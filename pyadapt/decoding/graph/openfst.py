@@ -6,12 +6,14 @@ from pathlib import Path
 
 import kaldifst
 
+from pyadapt.decoding.graph.minimization import merge_equivalent_states
 from pyadapt.kaldi.fst_file import read_fst, write_fst
 from pyadapt.model.fst import Fst
 from pyadapt.runtime.errors import PyadaptError
 
 # A graph that cannot be determinized grows for ever; one that can seldom grows at all.
 _MOST_GROWTH, _SPARE_STATES = 20, 50_000
+_LARGE = 100_000  # states, from which OpenFst's minimization would take half the time of mkgraph
 
 
 def compose_and_optimize(left: Fst, right: Fst) -> Fst:
@@ -27,6 +29,10 @@ def compose_and_optimize(left: Fst, right: Fst) -> Fst:
         raise PyadaptError(
             f"the graph cannot be determinized ({reason}); make G.fst deterministic, as format-lm does"
         ) from None
+    if composed.num_states > _LARGE:
+        large = _imported(composed)
+        del composed
+        return minimize(large)
     kaldifst.minimize_encoded(composed)
     return _imported(composed)
 
@@ -38,7 +44,10 @@ def add_context(fst: Fst, disambig_phones: Sequence[int], width: int, position: 
 
 
 def minimize(fst: Fst) -> Fst:
-    """Trim, and merge states with the same future. Weights and labels stay where they are."""
+    """Drop the states that cannot be reached, and merge those with the same future. Weights and labels stay where
+    they are."""
+    if fst.num_states > _LARGE and (merged := merge_equivalent_states(fst)):
+        return merged
     exported = _exported(fst)
     kaldifst.connect(exported)
     kaldifst.minimize_encoded(exported)

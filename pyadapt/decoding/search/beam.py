@@ -101,7 +101,7 @@ def _emit(graph: SearchGraph, scores: Scores, frame: int, active: Array, width: 
     """List at least the arcs that end within `width` of the best. Return their count, or -1, and the best cost."""
     arcs, units, leader = graph.arcs, scores.units[frame % BLOCK], EMPTY
     for index in range(len(active)):
-        leader = min(leader, np.int64(active[index].cost) << 32 | index)
+        leader = min(leader, np.int64(active[index].cost) << 32 | index)  # type: ignore[assignment]
     count, bound, source = 0, 4 * WIDEST, leader & _LOW  # the best token goes first, to set a tight bound
     wanted, waiting = 0, len(out)  # arcs whose pdf has no score yet wait at the end of `out`
     for _ in range(len(active)):

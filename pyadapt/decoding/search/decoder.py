@@ -19,7 +19,7 @@ from pyadapt.model.transitions import Transitions
 from pyadapt.runtime.arrays import Array
 
 # Both double when they prove too small.
-_FIRST_LINKS = 2**19
+_FIRST_LINKS = 2**18
 _FIRST_CANDIDATES = 2**12
 
 

@@ -94,7 +94,8 @@ def linked(code: bytes, entry: str, constants: dict[str, bytes]) -> Image | None
 
     (table,) = sections[sections["type"] == _SYMBOLS]
     symbols, strings = np.frombuffer(body(table), _SYMBOL), body(sections[table["link"]])
-    imports, defined, pickles = [], {}, {}
+    imports: list[str] = []
+    defined, pickles = {}, {}
     targets, values = np.full(len(symbols), -1), np.full(len(symbols), -1)
     for number, (at, _, home, value, size) in enumerate(symbols.tolist()):
         name = strings[at : strings.index(0, at)].decode()
