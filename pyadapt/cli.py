@@ -1,6 +1,8 @@
 """The `pyadapt` command. It imports only the step that it runs, so that help is instant."""
 
+import atexit
 import difflib
+import gc
 import importlib
 import io
 import os
@@ -45,6 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _restart_in_utf8_mode()
         argv = sys.argv[1:]
+        gc.set_threshold(100_000)  # imports and tables make many objects and few cycles
+        atexit.register(gc.freeze)  # no last walk over all of them
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # end children and queued jobs, as on Ctrl-C
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
