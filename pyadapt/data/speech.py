@@ -71,9 +71,6 @@ class ModelAudio:
         return spans[lasting] if lasting.any() else spans[:1]
 
 
-Speech = ModelAudio
-
-
 def load_speech(sound: Sound | Audio, config: MfccConfig) -> ModelAudio:
     """`find_speech` on anything that a caller may pass, with a line for what was guessed."""
     opened = open_sound(sound, round(config.sample_frequency))

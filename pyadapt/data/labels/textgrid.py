@@ -68,7 +68,16 @@ def _check_count(declared: str, where: str, entries: list[str]) -> None:
 
 
 def write_textgrid(path: Path, tiers: Mapping[str, Sequence[Mark]], duration: float) -> None:
-    write_lines(path, textgrid_lines(tiers, duration))
+    """The long form, with interval tiers that span `duration` exactly. Marks are in order; pauses get no label."""
+    grid = {
+        "xmin": 0,
+        "xmax": duration,
+        "tiers": [
+            {"class": "IntervalTier", "name": name, "xmin": 0, "xmax": duration, "entries": _intervals(marks, duration)}
+            for name, marks in tiers.items()
+        ],
+    }
+    write_lines(path, [textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True).rstrip("\n")])
 
 
 def _intervals(marks: Sequence[Mark], duration: float) -> list[tuple[float, float, str]]:
@@ -82,16 +91,3 @@ def _intervals(marks: Sequence[Mark], duration: float) -> list[tuple[float, floa
             intervals.append((start, end, mark.label))
             time = end
     return intervals
-
-
-def textgrid_lines(tiers: Mapping[str, Sequence[Mark]], duration: float) -> list[str]:
-    """The long form, with interval tiers that span `duration` exactly. Marks are in order; pauses get no label."""
-    grid = {
-        "xmin": 0,
-        "xmax": duration,
-        "tiers": [
-            {"class": "IntervalTier", "name": name, "xmin": 0, "xmax": duration, "entries": _intervals(marks, duration)}
-            for name, marks in tiers.items()
-        ],
-    }
-    return textgrid_io.getTextgridAsStr(grid, "long_textgrid", includeBlankSpaces=True).rstrip("\n").split("\n")
