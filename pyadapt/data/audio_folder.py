@@ -38,7 +38,7 @@ _LOOKED_FOR = ".lab, .txt, .TextGrid, .trn, .srt, .vtt and the like, and in list
 _PLACEHOLDER = re.compile(r"(sp|spk|speaker|s|tier|channel|ch)?[ _-]?([0-9]|[a-z])|mary|john|interview(er|ee)")
 
 _MESSAGES = {
-    "times": "times, sample numbers or ids are not taken for words in {}; --verbatim true keeps them",
+    "times": "times, sample numbers, ids or names of speakers are left out of {}; --verbatim true keeps them",
     "differ": "transcripts of one recording differ, and these are used: {}; remove those that are out of date",
     "tiers": "these tiers are taken for notes, and not for speakers: {}; --tier chooses one",
     "listed": "transcripts are taken from the lists {}; a transcript beside its audio overrides them",

@@ -97,6 +97,9 @@ def _rows(lines: list[tuple[str, str]], guesses: list[str]) -> list[_Row]:
         sample = lines[:: len(lines) // 1000 + 1]
         return sum(bool(re.match(pattern, line)) for _, line in sample) / max(len(sample), 1)
 
+    if share(r"[^\t,;]+ [^\t,;]+[\t,;] ?[^\s,;]+$") >= 0.5 and (table := _words_last(lines)):
+        guesses.append("the words are in the last column")
+        return _in_cells(table, guesses)
     if share(r".*\t") > 0.8 and share(r'("[^"]*"|[^ \t]+) *\t') > 0.25:
         return _in_cells([(where, _tab_cells(line)) for where, line in lines], guesses)
     for delimiter, name in ((";", "semicolons"), (",", "commas"), ("|", "bars"), (" ", "spaces")):
@@ -109,6 +112,15 @@ def _rows(lines: list[tuple[str, str]], guesses: list[str]) -> list[_Row]:
     if any("\t" in line for _, line in lines):
         _join_phrases(rows, [line for _, line in lines], guesses)
     return rows[1:] if rows and _column_of_phones([rows[0].word, *rows[0].phones]) == 1 else rows
+
+
+def _words_last(lines: list[tuple[str, str]]) -> list[tuple[str, list[str]]] | None:
+    """Two columns, swapped, if the first has spaces and the second has the longer fields."""
+    table = [(where, [cell.strip(" ") for cell in re.split(r"[\t,;]", line)][::-1]) for where, line in lines]
+    if any(len(cells) != 2 or _is_number(cells[1].rpartition(" ")[2]) for _, cells in table):
+        return None
+    longest_phone = max(len(phone) for _, (_, phones) in table for phone in phones.split(" "))
+    return table if max(len(word) for _, (word, _) in table) > longest_phone else None
 
 
 def _join_phrases(rows: list[_Row], lines: list[str], guesses: list[str]) -> None:

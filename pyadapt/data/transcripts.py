@@ -13,21 +13,25 @@ from pyadapt.runtime.text import read_lines
 
 __all__ = ["Transcript", "Vocabulary", "parse_transcript", "read_transcript", "spoken_text"]
 
-_NUMBER = r"[0-9]+(?:[.,][0-9]+)?(?:[eE][-+][0-9]+)?"
+_NUMBER = r"\d+(?:[.,]\d+)?(?:[eE][-+][0-9]+)?"
 _SPAN = re.compile(rf'"?({_NUMBER})"?(?:\s+|;|,(?=\S*\.))"?({_NUMBER})"?(?:[\s;,]+(.*))?')
-_WHOLE = re.compile(r"[0-9]+|[1-9][0-9]*,000")
+_WHOLE = re.compile(r"\d+|[1-9][0-9]*,000")
 _CLOCK = r"(?:[0-9]{1,2}:)?[0-9]{1,3}:[0-5][0-9](?:[.,][0-9]+)?"
 _CUE = re.compile(rf"[\[(]?(?:{_CLOCK}|{_NUMBER}s?)\s*--?>\s*(?:{_CLOCK}|{_NUMBER}s?)[\])]?")
 _BRACKETED_TIME = re.compile(rf"[\[(<]\s*{_CLOCK}(?:\s*[-–]\s*{_CLOCK})?\s*[\])>]|\[[0-9]+\.[0-9]+\]")
 _LEADING_TIME = re.compile(rf"{_CLOCK}(?:(?:\s*[-–,]\s*|\s+){_CLOCK})?(?:\s+|$)")
 _SUBTITLE_STYLE = re.compile(r"</?(?:[ibuc]|font|v|lang)(?:[ .][^>]*)?>|\{\\[^}]*\}")
+_TURN = re.compile(r"\[?([^\W\d_][\w.'’-]*(?: [\w.'’-]+){0,2}?)\]?\s*[:：](?:\s+|$)")
+_ROLE = re.compile(
+    r"(?:speaker|spk|interviewe[re]|participant|s|p)[ _]?[0-9]+|speaker [a-z]|interviewe[re]", re.IGNORECASE
+)
 _LEAST_SAMPLES = 4000  # half a second of telephone speech; whole numbers that lie closer are spoken ones
 
 
 @dataclass(frozen=True)
 class Transcript:
     text: str
-    had_times: bool = False  # whether numbers were taken for times or ids, and left out
+    had_times: bool = False  # whether anything was taken for times, ids or speakers' names, and left out
 
 
 def read_transcript(path: Path) -> str:
@@ -43,7 +47,8 @@ def parse_transcript(path: Path, verbatim: bool = False) -> Transcript:
             f"{path}: holds formatting, and not just words; save it as plain text, or correct its suffix"
         )
     lines = [visible(line).strip() for line in lines if not line.startswith("```")]
-    untimed = _without_id(_without_clock_times(_without_spans(_without_cues(lines))), path.name.partition(".")[0])
+    untimed = _without_turns(_without_clock_times(_without_spans(_without_cues(lines))))
+    untimed = _without_id(untimed, path.name.partition(".")[0])
     return Transcript(spoken_text(" ".join(untimed)), untimed != lines)
 
 
@@ -102,6 +107,18 @@ def _without_clock_times(lines: list[str]) -> list[str]:
     if len(leading) >= max(2, len(lines) / 3) or any(re.search(r":.*[:.,]|^00?:", time) for time in leading):
         lines = [line[match.end() :] if (match := _LEADING_TIME.match(line)) else line for line in lines]
     return [_BRACKETED_TIME.sub(" ", line) for line in lines]
+
+
+def _without_turns(lines: list[str]) -> list[str]:
+    """Who speaks, as in 'Ann: hello'. 'Note: hello' is spoken, unless a name recurs or every line has one."""
+    lines = [line.strip() for line in lines]
+    names = [match[1] if (match := _TURN.match(line)) else "" for line in lines]
+    names = [name if _ROLE.fullmatch(name) or not any(map(str.islower, name.split())) else "" for name in names]
+    found = list(filter(None, names))
+    is_dialogue = len(found) > 1 and (len(set(found)) < len(found) or len(found) == sum(map(bool, lines)))
+    if not (is_dialogue or any(map(_ROLE.fullmatch, found))):
+        return lines
+    return [_TURN.sub("", line, count=1) if name else line for name, line in zip(names, lines)]
 
 
 def _without_id(lines: list[str], stem: str) -> list[str]:

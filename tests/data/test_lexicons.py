@@ -30,6 +30,7 @@ DIALECTS = {
     "from R": '"","word","pron"\n"1","go","g ow"\n"2","a","ah"\n"3","a","ey"\n"4","stop","s t aa p"',
     "a title and more columns": "My words,,\nIPA,gloss,word\ng ow,to leave,go\nah,one,a\ney,,a\ns t aa p,to end,stop",
     "pasted, under a title": "```\nMy lexicon\ngo\t1.0E+00\tg ow\na\tah\na\tey\nstop\ts t aa p\n```",
+    "words last": "g ow\tgo\nah\ta\ney\ta\ns t aa p\tstop",
     "variants in a cell": "go\tg ow\na\tah, ey\nstop\ts t aa p",
 }
 

@@ -26,6 +26,10 @@ FORMS = {
     "lyrics": "[00:12.00]go on\n[00:15.30]to 7",
     "a video's page": "0:03\ngo on\n0:07\nto 7",
     "an interview": "00:00:03 go on (00:00:05) to 7",
+    "a dialogue": "Ann: go on\nDr. Bob Li:\nto\nAnn: 7",
+    "a timed dialogue": "[00:00:01] A: go on\n[00:00:04] B: to 7",
+    "one labelled turn": "Speaker 1: go on to 7",
+    "full-width times": "0.5 １.25 go on\n2.0 3.0 to 7",
     "invisible": "g\u00ado\u200b\u00a0on\ufeff to 7\u200e",
 }
 
@@ -51,6 +55,8 @@ def test_times_ids_and_markers_are_never_words(tmp_path, name):
         "5,000 10,000 or more",
         "10:30 suits me",
         "7",
+        "Note: bring tea\nand milk",
+        "He said: go\nHe said: stop",
         "go (quickly)",
     ],
 )
