@@ -1,80 +1,126 @@
-"""Gather the training speakers that a prior is learnt from, within a fixed amount of memory."""
+"""The training speakers that priors are learnt from. Memory holds one speaker's speech, and a summary of each.
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
+Every speaker is seen through the model of its own fold, to which it is as new as a user's speaker will be. That gives
+one summary for each speaker. A fold's prior comes from the summaries of the other folds, and the prior that is shipped
+from all of them, by the same code.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
-from zlib import crc32
+from typing import Any, Protocol
+
+import numpy as np
 
 from pyadapt.adaptation.aligned_data import AlignedData
-from pyadapt.adaptation.holdout import Cohort, Speaker, leading, spread_over
+from pyadapt.adaptation.evidence import Adapted, Evidence
+from pyadapt.adaptation.fold_models import has_heard, regrow
+from pyadapt.adaptation.holdout import FOLDS, Settings
+from pyadapt.adaptation.method import Method, Prior, Setup, adapt_in_turn
+from pyadapt.adaptation.registry import create_method
+from pyadapt.adaptation.training_speakers import Sample, read_speakers, sample_speakers
 from pyadapt.data.corpus import Corpus
-from pyadapt.decoding.job_tables import read_transforms
-from pyadapt.kaldi.data_dir import DataDir
-from pyadapt.runtime.console import log
-from pyadapt.runtime.errors import PyadaptError
-from pyadapt.runtime.jobs import Jobs
-from pyadapt.runtime.tsv import write_tsv
+from pyadapt.kaldi.files import read_array
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import log, tick
+from pyadapt.runtime.workspace import Workspace
+from pyadapt.training.maximum_likelihood import pdf_occupancy
 
-_MOST_SPEAKERS = 1000
-_FRAME_BUDGET = 6_000_000  # for all speakers together
-_MOST_FRAMES = 30_000  # of one speaker
+
+class Summariser(Protocol):
+    """A dataclass, so that it travels to jobs."""
+
+    def summarise(self, setup: Setup, evidence: Evidence) -> Any:
+        """A few arrays about one speaker, which mean the same under every fold's model."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A method with its settings."""
+
+    method: str
+    settings: Settings = field(default_factory=dict)
+    priors: list[Prior] = field(default_factory=list)  # for each fold, where the settings went into the prior
+
+    def create(self, setup: Setup, fold: int) -> Method:
+        if self.priors:
+            return create_method(self.method, replace(setup, priors={self.method: self.priors[fold]}), {})
+        return create_method(self.method, setup, self.settings)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    out: Workspace
+    sample: Sample
+    setup: Setup  # the real model, with the priors to ship
+    folds: list[Setup]  # each fold's model, with priors from the other folds; empty if no speaker can be held out
+    occupancies: list[Array]  # each pdf's training frames (P,): of the real model, then of each fold's
+    _passes: Iterator[int] = field(default_factory=count)
+
+    def pass_name(self, kind: str) -> str:
+        return f"{kind}.{next(self._passes)}"
+
+    def summaries(self, summariser: Summariser, stack: Sequence[Choice]) -> list[Any]:
+        """Each speaker's, after the methods of `stack` have adapted to all of that speaker's speech."""
+        arguments = self.folds or [self.setup] * FOLDS, list(stack), summariser
+        results = self.out.jobs.run(self.pass_name("summaries"), _summaries, self.sample.files, *arguments)
+        found = {number: summary for result in results for number, summary in result.items()}
+        return [found[number] for number in self.sample.folds]
+
+    def outside(self, fold: int, summaries: Sequence[Any]) -> list[Any]:
+        return [summary for summary, own in zip(summaries, self.sample.folds.values()) if own != fold]
+
+    def learn(self, summaries: Sequence[Any], prior: Callable[[Setup, Sequence[Any]], Prior]) -> list[Prior]:
+        """The prior of the real model, then of each fold's."""
+        by_fold = (prior(setup, self.outside(fold, summaries)) for fold, setup in enumerate(self.folds))
+        return [prior(self.setup, summaries), *by_fold]
+
+    def with_priors(self, name: str, priors: Sequence[Prior]) -> "Cohort":
+        """`priors` are in the order of `learn`."""
+        setup, *folds = (
+            replace(each, priors={**each.priors, name: prior}) for each, prior in zip([self.setup, *self.folds], priors)
+        )
+        return replace(self, setup=setup, folds=folds)
 
 
 def gather_cohort(
-    jobs: Jobs,
+    out: Workspace,
     parts: Sequence[Corpus],
     aligned: AlignedData,
-    data: DataDir,
+    utt2group: dict[str, str],
     normalised: bool,
     utt2env: dict[str, str] | None = None,
 ) -> Cohort:
-    """If `normalised`, a SAT system's features are those after its training transforms, and count as plain ones.
-    With `utt2env`, a speaker counts once for each environment."""
-    names = sorted({speaker for part in parts for speaker in part.utt2spk.values()})
-    chosen = {names[index] for index in spread_over(len(names), _MOST_SPEAKERS)}
-    if len(chosen) < len(names):
-        log.info("using %d of the %d speakers", len(chosen), len(names))
-    parts = [part.subset([utt for utt, speaker in part.utt2spk.items() if speaker in chosen]) for part in parts]
-    frames = min(_MOST_FRAMES, _FRAME_BUDGET // len(chosen))
-    found = [
-        speaker
-        for job in jobs.run("speakers", _speakers, parts, aligned, frames, normalised, utt2env or {})
-        for speaker in job
-    ]
-    if len(found) < 2:
-        raise PyadaptError(
-            f"{aligned.ali_dir}: aligns {len(found)} of the speakers of {data.path}, and a prior needs at least 2; "
-            "align that data, or use more speakers"
-        )
-    found.sort(key=lambda speaker: speaker.group)  # so far their names
-    found = [found[index] for index in spread_over(len(found), _MOST_SPEAKERS)]
-    speakers = [replace(speaker, group=data.utt2group[speaker.speech[0].name]) for speaker in found]
-    return Cohort(replace(aligned.setup, si_gmms=None) if normalised else aligned.setup, speakers)
+    """If `normalised`, a SAT system's features are those after its training transforms, and count as plain ones."""
+    sample = sample_speakers(out, parts, aligned, utt2group, normalised, utt2env or {})
+    setup = replace(aligned.setup, si_gmms=None) if normalised else aligned.setup
+    counted = pdf_occupancy(setup.gmms, sample.totals)
+    occupancy = _training_frames(aligned.system.path / "final.occs", counted)
+    if not sample.group_folds:
+        return Cohort(out, sample, setup, [], [occupancy])
+    if not has_heard(setup.gmms, sample.totals):
+        log.info("the model is not fitted to just these speakers, so they are held out from the priors alone")
+        return Cohort(out, sample, setup, [setup] * FOLDS, [occupancy] * (1 + FOLDS))
+    folds = regrow(out.jobs, sample.files, setup)
+    return Cohort(out, sample, setup, folds, [occupancy, *[counted * (1 - 1 / FOLDS)] * FOLDS])
 
 
-def _speakers(
-    corpus: Corpus, aligned: AlignedData, frames: int, normalised: bool, utt2env: dict[str, str]
-) -> list[Speaker]:
-    """Utterances are shuffled by name, so that a speaker's first few are like the rest."""
-    transforms = read_transforms(aligned.ali_dir, corpus) if aligned.system.is_sat and not normalised else None
-    speakers = []
-    for name, own in groupby(aligned.speech(corpus, normalised), lambda each: corpus.utt2spk[each.name]):
-        shuffled = sorted(own, key=lambda each: crc32(each.name.encode()))
-        environments = sorted({utt2env.get(each.name, "") for each in shuffled})
-        for environment in environments:
-            speech = [each for each in shuffled if utt2env.get(each.name, "") == environment]
-            transform = transforms.of(speech[0].name, name) if transforms else None
-            speakers.append(Speaker(name, leading(speech, frames // len(environments)), transform, (), environment))
-    return speakers
+def _training_frames(path: Path, counted: Array) -> Array:
+    """The model's own record, since it may have been trained on more than the cohort."""
+    recorded = read_array(path, 1) if path.exists() else counted
+    return (
+        recorded if recorded.shape == counted.shape and np.isfinite(recorded).all() and recorded.min() >= 0 else counted
+    )
 
 
-def write_tuning(directory: Path, rows: Sequence[dict[str, object]]) -> None:
-    """`tuning.tsv`: what was tried on held-out speakers. Each row has a method and a gain; the rest is its settings."""
-    if not rows:
-        return
-    lines = []
-    for row in rows:
-        settings = " ".join(f"{name}={value}" for name, value in row.items() if name not in ("method", "gain"))
-        lines.append((row["method"], settings or "-", row["gain"]))
-    write_tsv(directory / "tuning.tsv", ("method", "settings", "gain"), lines)
+def _summaries(file: Path, setups: list[Setup], stack: list[Choice], summariser: Summariser) -> dict[int, Any]:
+    stacks = [[choice.create(setup, fold) for choice in stack] for fold, setup in enumerate(setups)]
+    found = {}
+    for speaker in read_speakers(file):
+        setup = setups[speaker.fold]
+        aligner = None if speaker.transform is None else Adapted(setup.gmms, speaker.transform)
+        evidence = Evidence(Adapted(setup.gmms), speaker.speech, aligner=aligner)
+        found[speaker.number] = summariser.summarise(setup, adapt_in_turn(stacks[speaker.fold], evidence).evidence)
+        tick()
+    return found

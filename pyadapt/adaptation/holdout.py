@@ -1,112 +1,27 @@
-"""Choose settings by adapting to training speakers whom neither the prior nor the Gaussians have seen."""
+"""The plan of a hold-out: which speakers go together, what each adapts on, and when a difference counts."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
-from pyadapt.adaptation.method import Method, Prior, Setup, Stage
-from pyadapt.adaptation.registry import method_class
+from pyadapt.adaptation.evidence import Speech
 from pyadapt.model.posterior import Posterior
-from pyadapt.model.stats import GmmStats, gaussian_posterior
 from pyadapt.runtime.arrays import Array
-from pyadapt.training.maximum_likelihood import update_gmms
 
 Settings = dict[str, Any]
 
-_FOLDS = 4
+FOLDS = 4
 _LEAST_GROUPS = 6
-_TRIALS = (12, 64)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
-_GAUSSIAN_BUDGET = 500_000
-_AMOUNTS = (200, 500, 1000)  # frames to adapt on, in turn
-_TEST_FRAMES = 1500
-_FORGETTING_PASSES = 2
 
 
-@dataclass(frozen=True)
-class Speaker:
-    group: str  # speakers of one group are held out together
-    speech: list[Speech]
-    transform: Array | None = None  # the one that a SAT model was trained with
-    stages: tuple[Stage, ...] = ()  # what has been estimated on `speech` so far
-    environment: str = ""
-
-
-@dataclass(frozen=True)
-class Cohort:
-    """Speakers to learn a prior from."""
-
-    setup: Setup
-    speakers: list[Speaker]
-
-    def evidence(self, speaker: Speaker) -> Evidence:
-        adapted = Adapted(self.setup.gmms)
-        for stage in speaker.stages:
-            adapted = method_class(stage.method)(self.setup).apply(stage.parameters, adapted)
-        if speaker.stages:
-            return Evidence(adapted, speaker.speech)
-        aligner = self.setup.unadapted if speaker.transform is None else adapted.with_transform(speaker.transform)
-        return Evidence(adapted, speaker.speech, aligner=aligner)
-
-    def __iter__(self) -> Iterator[Evidence]:
-        return map(self.evidence, self.speakers)
-
-    def with_prior(self, name: str, prior: Prior) -> "Cohort":
-        return replace(self, setup=replace(self.setup, priors={**self.setup.priors, name: prior}))
-
-    def after(self, method: Method) -> "Cohort":
-        """With `method` stacked on every speaker."""
-        speakers = [replace(one, stages=one.stages + method.adapt(self.evidence(one)).stages) for one in self.speakers]
-        return Cohort(method.setup, speakers)
-
-
-@dataclass(frozen=True)
-class Fold:
-    training: Cohort
-    held_out: Cohort  # with the few seconds that each adapts on
-    tests: list[list[Speech]]  # their other utterances
-
-    def scores(self, method: Method | None = None) -> Array:
-        """Each held-out speaker's log-likelihood per frame of speech, with `method` stacked on their stages."""
-        scores = []
-        for evidence, test in zip(self.held_out, self.tests):
-            if method is not None and (outcome := method.adapt(evidence)).stages:
-                evidence = outcome.evidence
-            spoken = Evidence(evidence.aligner or evidence.adapted, test).weighted(~self.training.setup.silent_pdfs)
-            scores.append(spoken.objective())
-        return np.array(scores)
-
-    def after(self, method: Method, training_too: bool) -> "Fold":
-        training = self.training.after(method) if training_too else self.training
-        return Fold(training, self.held_out.after(method), self.tests)
-
-
-def make_folds(cohort: Cohort) -> list[Fold]:
-    """There are none if the groups are too few."""
-    groups = sorted({speaker.group for speaker in cohort.speakers})
-    if len(groups) < _LEAST_GROUPS:
-        return []
-    order = [groups[index] for index in np.random.default_rng(0).permutation(len(groups))]
-    room = int(np.clip(_GAUSSIAN_BUDGET // cohort.setup.gmms.num_gaussians, *_TRIALS))
-    folds = []
-    for number in range(_FOLDS):
-        held = set(order[number::_FOLDS][:room])
-        tried = [one for one in cohort.speakers if one.group in held and len(one.speech[0].features) > 1]
-        if not (tried := [tried[index] for index in spread_over(len(tried), room)]):
-            continue
-        room -= len(tried)
-        others = [speaker for speaker in cohort.speakers if speaker.group not in held]
-        setup = _retrained(cohort.setup, others)
-        own, tests = [], []
-        for index, speaker in enumerate(tried):
-            parts = speaker.speech if len(speaker.speech) > 1 else _halves(speaker.speech[0])
-            speech = leading(parts[:-1], _AMOUNTS[index % len(_AMOUNTS)])
-            own.append(Speaker(speaker.group, speech))
-            tests.append(leading(parts[len(speech) :], _TEST_FRAMES))
-        folds.append(Fold(Cohort(setup, others), Cohort(setup, own), tests))
-    return folds
+def assign_folds(groups: Iterable[str]) -> dict[str, int]:
+    """Each group's fold. There are none if the groups are too few."""
+    names = sorted(set(groups))
+    if len(names) < _LEAST_GROUPS:
+        return {}
+    return {names[index]: turn % FOLDS for turn, index in enumerate(np.random.default_rng(0).permutation(len(names)))}
 
 
 def spread_over(count: int, most: int) -> Array:
@@ -119,47 +34,39 @@ def leading(speech: Sequence[Speech], frames: int) -> list[Speech]:
     return list(speech[: int(np.searchsorted(np.cumsum([len(each.features) for each in speech]), frames)) + 1])
 
 
-def climb(grid: Mapping[str, Sequence[Any]], score: Callable[[Settings], float]) -> Settings:
-    """From the middle of each setting's ordered values, move one setting at a time while the score rises."""
-    places = {name: len(values) // 2 for name, values in grid.items()}
+def split_speech(speech: Sequence[Speech], adapting: int, testing: int) -> tuple[list[Speech], list[Speech]]:
+    """About `adapting` frames to adapt on and `testing` to test on, of at least two utterances. Tests with other words
+    come first: a setting that only learns the enrolled words must not look good."""
+    enrolled = leading(speech[:-1], adapting)
+    heard, rest = {each.words.tobytes() for each in enrolled}, speech[len(enrolled) :]
+    return enrolled, leading([each for each in rest if each.words.tobytes() not in heard] or rest, testing)
 
-    def settings(at: Mapping[str, int]) -> Settings:
-        return {name: grid[name][place] for name, place in at.items()}
 
-    best = score(settings(places))
+def frames_of(speech: Speech, frames: slice) -> Speech:
+    """Part of an aligned utterance, which has one pdf a frame."""
+    pdfs = Posterior.from_alignment(speech.pdfs.ids[frames])
+    return replace(speech, features=speech.features[frames], pdfs=pdfs, alignment=speech.alignment[frames])
+
+
+def is_lower(after: Array, before: Array, standard_errors: float = 1.0) -> bool:
+    """Whether the losses (groups,) fall by more than so many standard errors of their paired difference."""
+    falls = before - after
+    return bool(len(falls) > 1 and falls.sum() > max(standard_errors * falls.std(ddof=1) * np.sqrt(len(falls)), 1e-6))
+
+
+def climb(
+    start: Settings, grid: Mapping[str, Sequence[Any]], losses: Callable[[list[Settings]], list[Array]]
+) -> Settings:
+    """From `start`, move one setting at a time along its ordered values, while the loss clearly falls. So where the
+    held-out speakers cannot tell, `start` stands. `losses` gives each group's for each of several settings."""
+    best = dict(start)
     for name, values in grid.items():
-        start = places[name]
-        for step in (-1, 1):
-            while 0 <= places[name] + step < len(values):
-                moved = places | {name: places[name] + step}
-                if not (value := score(settings(moved))) > best:
-                    break
-                places, best = moved, value
-            if places[name] != start:
+        steps = [-1, 1]
+        while steps := [step for step in steps if 0 <= values.index(best[name]) + step < len(values)]:
+            moved = [best | {name: values[values.index(best[name]) + step]} for step in steps]
+            here, *there = losses([best, *moved])
+            winner = int(np.argmin([each.sum() for each in there]))
+            if not is_lower(there[winner], here):
                 break
-    return settings(places)
-
-
-def _halves(speech: Speech) -> list[Speech]:
-    """Of an aligned utterance, which has one pdf a frame."""
-    halves = zip(*(np.array_split(values, 2) for values in (speech.features, speech.pdfs.ids, speech.alignment)))
-    return [
-        replace(speech, features=features, pdfs=Posterior.from_alignment(pdfs), alignment=alignment)
-        for features, pdfs, alignment in halves
-    ]
-
-
-def _retrained(setup: Setup, speakers: Sequence[Speaker]) -> Setup:
-    """EM on these speakers alone, so that the Gaussians forget the rest. The tree and the alignments do not."""
-    gmms, si_gmms = setup.gmms, setup.si_gmms
-    for _ in range(_FORGETTING_PASSES):
-        stats, plain_stats = GmmStats.zeros(gmms), GmmStats.zeros(gmms)
-        for speaker in speakers:
-            for each in speaker.speech:
-                features = Adapted(gmms, speaker.transform).features(each.features)
-                posterior = gaussian_posterior(gmms, features, each.pdfs)
-                stats.add_gaussians(features, posterior)
-                if si_gmms is not None:
-                    plain_stats.add_gaussians(each.features, posterior)
-        gmms = update_gmms(gmms, stats, remove=False)
-    return replace(setup, gmms=gmms, si_gmms=si_gmms and update_gmms(si_gmms, plain_stats, remove=False))
+            best, steps = moved[winner], [steps[winner]]
+    return best

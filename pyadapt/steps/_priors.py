@@ -1,13 +1,17 @@
 """What the steps that train a prior share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyadapt.adaptation.aligned_data import AlignedData
+from pyadapt.adaptation.trials import Criterion
 from pyadapt.data.corpus import Corpus, split_corpus
+from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
-from pyadapt.steps._framework import JobOptions, argument
+from pyadapt.runtime.console import log
+from pyadapt.runtime.errors import PyadaptError
+from pyadapt.steps._framework import JobOptions, argument, option
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +22,14 @@ class PriorOptions(JobOptions):
     prior_dir: Path = argument("output directory")
 
 
+@dataclass(frozen=True, kw_only=True)
+class TuningOptions(PriorOptions):
+    criterion: Criterion | None = option(
+        None, "what chooses settings on held-out speakers (default: expected-errors, or likelihood with no transcripts)"
+    )
+    acwt: float = option(SearchOptions.acoustic_scale, "acoustic scale for counting errors, as in decoding", low=1e-6)
+
+
 def open_training_data(options: PriorOptions) -> tuple[DataDir, AlignedData, list[Corpus]]:
     data, lang = DataDir(options.data), LangDir(options.lang)
     aligned = AlignedData(options.ali_dir, lang.silence_phones)
@@ -26,3 +38,23 @@ def open_training_data(options: PriorOptions) -> tuple[DataDir, AlignedData, lis
     parts = split_corpus(data, options.nj)
     system.check_features(parts[0].raw_dim, data.path)
     return data, aligned, parts
+
+
+def with_criterion(options: TuningOptions, data: DataDir, parts: list[Corpus]) -> tuple[Criterion, list[Corpus]]:
+    """The criterion that the inputs allow, and `parts` with the transcripts that it needs."""
+    if options.criterion == "likelihood":
+        return "likelihood", parts
+    try:
+        for path in (data.path / "text", options.lang / "L_disambig.fst", options.ali_dir / "tree"):
+            if not path.exists():
+                raise PyadaptError(f"{path}: is needed to count word errors; add it, or give --criterion likelihood")
+        transcripts = LangDir(options.lang).encode(data.text)
+        if not any(map(len, transcripts.values())):
+            raise PyadaptError(f"{data.path / 'text'}: has no words; add them, or give --criterion likelihood")
+    except PyadaptError as error:
+        if options.criterion:
+            raise
+        log.warning("choosing by likelihood, since word errors cannot be counted: %s", error)
+        return "likelihood", parts
+    own = ({utt: transcripts[utt] for utt in part.utt2spk if utt in transcripts} for part in parts)
+    return options.criterion or "expected-errors", [replace(part, transcripts=each) for part, each in zip(parts, own)]

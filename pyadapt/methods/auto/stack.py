@@ -11,7 +11,9 @@ from pyadapt.adaptation.method import Method, Outcome, Prior, adapt_in_turn
 from pyadapt.adaptation.registry import create_method, method_names
 from pyadapt.methods.baselines.basis_fmllr import BasisFmllr
 from pyadapt.methods.baselines.eigenvoices import Eigenvoices
+from pyadapt.methods.baselines.fmllr import Fmllr
 from pyadapt.methods.baselines.map import Map
+from pyadapt.methods.baselines.mixture_weights import MixtureWeights
 from pyadapt.methods.mcelr.estimator import LEAST_UTTERANCES, Mcelr
 from pyadapt.runtime.errors import PyadaptError
 
@@ -52,7 +54,9 @@ class Auto(Method):
     @cached_property
     def untranscribed_stack(self) -> list[Method]:
         """`stack`, less what moves single Gaussians: that learns a first pass's errors, and the next repeats them."""
-        kept = [method for method in self.stack if not isinstance(method, Map)]
+        kept = [method for method in self.stack if not isinstance(method, Map | MixtureWeights)]
+        if self.setup.si_gmms is None and BasisFmllr.name in self.setup.priors:
+            kept = [method for method in kept if not isinstance(method, Fmllr)]  # the basis takes its place
         kept = [replace(each, shift_variance=0.0) if isinstance(each, Eigenvoices) else each for each in kept]
         if BasisFmllr.name in self.setup.priors and not any(method.transforms_features for method in kept):
             kept.insert(0, create_method(BasisFmllr.name, self.setup, {}))

@@ -5,7 +5,10 @@ mllr.py            MLLR of the means with a regression tree (Leggetter and Woodl
 fmllr.py           fMLLR (Gales 1998), whose estimate SAT shares in `training/fmllr.py`
 basis_fmllr.py     basis fMLLR (Povey and Yao 2012); basis_training.py learns the basis
 fmaplr.py          fMLLR under a learnt prior (after Lei, Hamaker and He 2006)
-eigenvoices.py     eigenvoices (Kuhn et al. 2000), with regression and MAP in the same solve
+eigenvoices.py     eigenvoices (Kuhn et al. 2000), with regression and MAP in the same solve;
+                   eigenvoices_training.py learns them
+mixture_weights.py MAP of the mixture weights
+smoothing.py       `adaptation/smoothing.py` as a stage: the same for every speaker
 """
 
 METHODS = {
@@ -15,6 +18,8 @@ METHODS = {
     "fmllr": "fmllr:Fmllr",
     "map": "map:Map",
     "mllr": "mllr:Mllr",
+    "smoothing": "smoothing:Smoothing",
+    "weights": "mixture_weights:MixtureWeights",
 }
 # What brings a new speaker into the space of a SAT model, best first. The last needs no prior.
 NORMALISERS = ("fmaplr", "basis-fmllr", "fmllr")

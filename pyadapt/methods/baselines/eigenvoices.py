@@ -15,20 +15,11 @@ from typing import ClassVar
 import numpy as np
 
 from pyadapt.adaptation.evidence import Adapted, Evidence
-from pyadapt.adaptation.holdout import Cohort
-from pyadapt.adaptation.method import Method, Parameters, Prior, new_prior, parameter, require_frames
-from pyadapt.adaptation.principal_axes import principal_axes
-from pyadapt.adaptation.regression_tree import RegressionTree
-from pyadapt.model.gmm import Gmms
+from pyadapt.adaptation.method import Method, Parameters, parameter, require_frames
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 
 _LEAST_OCCUPANCY = 0.01
-_CENTRES = 128
-_RADIAL_WIDTH = 0.5  # in mean squared distances from the centroid of the means
-_FIRST_VARIANCES = (0.01, 0.03, 0.03)  # of the bias, the linear and the radial regressors, before EM
-_EM_PASSES = 2
-_JITTER = 1e-4
 
 
 @dataclass(frozen=True)
@@ -90,7 +81,11 @@ class Eigenvoices(Method):
         regression += (z @ kept).reshape(regression.shape)
         left = offsets.weighed(offsets.values - self._regressors[offsets.gaussians] @ regression)
         gaussians = offsets.gaussians.astype(np.int32)
-        return {"regression": regression, "gaussians": gaussians, "shifts": self.shift_variance * left}
+        return {
+            "regression": regression.astype(np.float32),
+            "gaussians": gaussians,
+            "shifts": self.shift_variance * left,
+        }
 
     def apply(self, parameters: Parameters, adapted: Adapted) -> Adapted:
         gmms, gaussians = adapted.gmms, parameter(parameters, "gaussians", None).astype(np.intp)
@@ -101,39 +96,3 @@ class Eigenvoices(Method):
         shifts += np.add.reduceat(shifts, gmms.offsets[:-1])[gmms.pdf_of]  # a pdf's is the sum of its Gaussians'
         shifts += self._regressors @ parameter(parameters, "regression", self._regressors.shape[1], gmms.dim)
         return adapted.with_means(gmms.means + shifts / gmms.inv_stds)
-
-
-def learn_eigenvoices(cohort: Cohort) -> Prior:
-    """EM learns which mixtures of regressors speakers need. The voices are the axes of their regressions."""
-    regressors, method = _first_regressors(cohort.setup.gmms), Eigenvoices(cohort.setup)
-    equations = [method.offsets(evidence).normal_equations(regressors) for evidence in cohort]
-    size, dim = equations[0][1].shape
-    moment = np.eye(size)
-    for _ in range(_EM_PASSES + 1):
-        covariance, precision = moment, np.linalg.inv(moment)
-        moment, regressions = np.zeros((size, size)), []
-        for quadratic, linear in equations:
-            uncertainty = np.linalg.inv(quadratic + precision)
-            regressions.append(uncertainty @ linear)
-            moment += (uncertainty + regressions[-1] @ regressions[-1].T / dim) / len(equations)
-    root = np.linalg.cholesky(covariance)
-    voices = principal_axes(np.linalg.inv(root) @ np.array(regressions))
-    return new_prior({}, {"regressors": regressors @ root.astype(np.float32), "voices": voices})
-
-
-def _first_regressors(gmms: Gmms) -> Array:
-    """(G, R): a bias and the mean itself, as in MLLR, and radial functions that let the regression bend."""
-    points = gmms.means / np.sqrt(gmms.variances.mean(axis=0, dtype=np.float64))
-    points -= points.mean(axis=0)
-    classes = RegressionTree.build(gmms, _CENTRES).classes
-    centres = np.array([points[classes == kind].mean(axis=0) for kind in range(classes.max() + 1)])
-    width = _RADIAL_WIDTH * np.square(points).sum(axis=1).mean() + _JITTER
-
-    def radial(rows: Array) -> Array:
-        distances = np.square(rows).sum(axis=1)[:, None] + np.square(centres).sum(axis=1) - 2 * rows @ centres.T
-        return np.exp(-distances / width)
-
-    whitening = np.linalg.inv(np.linalg.cholesky(radial(centres) + _JITTER * np.eye(len(centres))))  # Nystrom
-    parts = (np.ones((len(points), 1)), points, radial(points) @ whitening.T)
-    scales = [share / (np.square(part).sum(axis=1).mean() + _JITTER) for part, share in zip(parts, _FIRST_VARIANCES)]
-    return np.hstack([part * np.sqrt(scale) for part, scale in zip(parts, scales)]).astype(np.float32)

@@ -8,6 +8,7 @@ how little speakers differ along it. A transform (D, D + 1) is
 with z and E standard normal: the training speakers' own directions, and a matrix-normal term for all others.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -15,8 +16,7 @@ from typing import ClassVar
 import numpy as np
 
 from pyadapt.adaptation.evidence import Evidence
-from pyadapt.adaptation.holdout import Cohort
-from pyadapt.adaptation.method import FeatureMethod, Parameters, Prior, new_prior, require_frames
+from pyadapt.adaptation.method import FeatureMethod, Parameters, Prior, Setup, new_prior, require_frames
 from pyadapt.adaptation.principal_axes import principal_axes
 from pyadapt.methods.baselines.fmllr import Fmllr
 from pyadapt.model.gmm import Gmms
@@ -30,11 +30,15 @@ _LEAST_VARIANCE = 1e-10
 _ITERATIONS = 30
 
 
-def learn_fmaplr(cohort: Cohort) -> Prior:
-    fmllr, identity = Fmllr(cohort.setup, tau=_TRAINING_TAU), identity_transform(cohort.setup.gmms.dim)
-    found = (fmllr.adapt(evidence).stages for evidence in cohort)
-    transforms = [stages[0].parameters["transform"] if stages else identity for stages in found]
-    return transform_prior(cohort.setup.gmms, np.array(transforms, np.float64))
+@dataclass(frozen=True)
+class FmaplrLearner:
+    def summarise(self, setup: Setup, evidence: Evidence) -> Array:
+        """A training speaker's transform (D, D + 1)."""
+        stages = setup.shared.setdefault(Fmaplr.name, Fmllr(setup, tau=_TRAINING_TAU)).adapt(evidence).stages
+        return stages[0].parameters["transform"] if stages else identity_transform(setup.gmms.dim)
+
+    def prior(self, setup: Setup, transforms: Sequence[Array]) -> Prior:
+        return transform_prior(setup.gmms, np.array(transforms, np.float64))
 
 
 def transform_prior(gmms: Gmms, transforms: Array) -> Prior:

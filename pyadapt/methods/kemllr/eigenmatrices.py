@@ -6,16 +6,18 @@ speakers' own have unit variance.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from pyadapt.methods.baselines.mllr import transform_means
 from pyadapt.runtime.arrays import Array, with_ones
 from pyadapt.runtime.exponential import scaled_expm1
 
 _BLOCK_VALUES = 2**19  # kernel values held at once
 _LARGEST_EXPONENT = 30.0
+_GAUSSIANS_SAMPLED = 200
 _NULL_EIGENVALUE = 1e-9  # relative to the largest
 _REACH = 6.0  # the furthest that a mean moves, in standard deviations of where the training speakers moved it
 
@@ -26,6 +28,7 @@ class Eigenmatrices:
     deviations: Array  # (L, D, D + 1, N): each speaker's transform less the average
     loadings: Array  # (L, N, M): speaker i's share of a class is 1 / N + loadings[class, i] @ weights (equation 4)
     betas: Array  # (L, D): the Gaussian kernel's beta for each row, or all 0 for the linear kernel
+    slopes: Array  # (L, D): the 2 beta of equation 11, times the scale at which the kernel sees the means
 
     @property
     def linear(self) -> bool:
@@ -34,6 +37,27 @@ class Eigenmatrices:
     @property
     def size(self) -> int:
         return int(self.loadings.shape[2])
+
+    def with_scaled_means(self, means: Array) -> "Eigenmatrices":
+        """Equation 11 gives the kernel a row and a mean (G, D). The rows are at unit variance, but the means are in the
+        features' units, far nearer the origin, where the kernel is flat. This makes them as long as the rows."""
+        spreads = np.square(self.deviations, dtype=np.float64).mean(axis=-1)
+        lengths = (spreads * np.square(with_ones(means)).mean(axis=0)).mean(axis=-1)
+        return replace(self, slopes=2 * self.betas / np.sqrt(np.where(lengths > 0, lengths, 1)))
+
+    def nonlinearity(self, means: Array, classes: Array) -> float:
+        """The root mean square of the exponents in equation 11. Far below 1, the equation is linear."""
+        if self.linear:
+            return 0.0
+        some = slice(None, None, max(len(means) // _GAUSSIANS_SAMPLED, 1))
+        blocks = self._moves(means[some], classes[some])
+        total = sum(np.square(self.slopes[number, :, None, None] * moves).sum() for number, _, moves in blocks)
+        return float(np.sqrt(total / (means[some].size * self.loadings.shape[1])))
+
+    @cached_property
+    def matrices(self) -> Array:
+        """The linear kernel's eigenmatrices: (L, D, D + 1, M)."""
+        return self.deviations @ self.loadings[:, None]
 
     @cached_property
     def _origin_kernels(self) -> Array:
@@ -52,7 +76,7 @@ class Eigenmatrices:
         """The paper's A and B (equations 8 and 9), rearranged so that nothing overflows or cancels as beta goes to 0.
 
         Returns `above` (D, n, 1 + M) and `below` (L, D, 1 + M). With v = [1, weights], a mean lies
-        log1p(2 beta (above @ v) / (below @ v)) / (2 beta) from its centre: equation 11, or equation 1 at beta = 0."""
+        log1p(slope (above @ v) / (below @ v)) / slope from its centre: equation 11."""
         count, speakers, _ = self.loadings.shape
         shares = np.concatenate([np.full((count, speakers, 1), 1 / speakers), self.loadings], axis=2)
         shares = self._origin_kernels[..., None] * shares[:, None]
@@ -64,16 +88,15 @@ class Eigenmatrices:
     def means(self, means: Array, classes: Array, weights: Array) -> Array:
         """The adapted means (n, D) for `weights` (M,)."""
         shares = 1 / self.loadings.shape[1] + self.loadings @ weights
-        adapted = self.centre(means, classes)
         if self.linear:
-            for number, share in enumerate(shares):
-                adapted[classes == number] += with_ones(means[classes == number]) @ (self.deviations[number] @ share).T
-            return adapted
+            transforms = self.average + (self.deviations @ shares[:, None, :, None])[..., 0]
+            return transform_means(means, transforms.astype(np.float32), classes if len(transforms) > 1 else None)
+        adapted = self.centre(means, classes)
         shares = self._origin_kernels * shares[:, None]
         shares = (shares / shares.sum(axis=2, keepdims=True)).astype(np.float32)
         for number, members, moves in self._moves(means, classes):
             reach = _REACH * np.sqrt(np.vecdot(moves, moves) / moves.shape[2])
-            slope = 2 * self.betas[number, :, None]
+            slope = self.slopes[number, :, None]
             ratios = slope * (self._warped(number, moves) @ shares[number, :, :, None])[..., 0]
             # Gaussians that the speaker never used are outside the objective, so their sums may have any sign.
             offsets = np.log1p(np.maximum(ratios, np.expm1(-_LARGEST_EXPONENT))) / slope
@@ -90,10 +113,9 @@ class Eigenmatrices:
                 yield number, chosen, with_ones(means[chosen].astype(np.float32)) @ deviations
 
     def _warped(self, number: int, moves: Array) -> Array:
-        """expm1(2 beta moves) / (2 beta). It may overwrite `moves`."""
+        """expm1(slope moves) / slope. It may overwrite `moves`."""
         rows = moves.reshape(len(moves), -1)
-        if not self.linear:
-            scaled_expm1(rows, (2 * self.betas[number]).astype(np.float32), _LARGEST_EXPONENT)
+        scaled_expm1(rows, self.slopes[number].astype(np.float32), _LARGEST_EXPONENT)
         return rows.reshape(moves.shape)
 
 
@@ -120,7 +142,7 @@ def learn_eigenmatrices(transforms: Array, width: float, count: int, joint: bool
         loadings = np.concatenate(
             [np.eye(classes)[number, :, None, None] * own[number] for number in range(classes)], 2
         )
-    return Eigenmatrices(average, deviations, loadings, betas)
+    return Eigenmatrices(average, deviations, loadings, betas, 2 * betas)
 
 
 def _standardised(deviations: Array) -> Array:

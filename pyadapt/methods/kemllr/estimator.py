@@ -1,6 +1,6 @@
 """KEMLLR and EMLLR (Hsiao and Mak 2005): a speaker is a few weights on the eigenmatrices of training speakers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -8,24 +8,32 @@ import numpy as np
 
 from pyadapt.adaptation.evidence import Adapted, Evidence, MeanStats
 from pyadapt.adaptation.method import Method, Parameters, parameter, require_frames
+from pyadapt.adaptation.smoothing import smooth
+from pyadapt.methods.baselines.mllr import mllr_statistics
 from pyadapt.methods.kemllr.bfgs import minimise
 from pyadapt.methods.kemllr.eigenmatrices import Eigenmatrices
 from pyadapt.model.gmm import Gmms
 from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.errors import PyadaptError
 
+PRIOR_WEIGHT = 4.0
+PRIOR_WEIGHTS = (0.4, 1.2, PRIOR_WEIGHT, 12.0, 40.0, 120.0)  # to try
+
+_MOST_PASSES = 10
+_LEAST_OCCUPANCY = 0.01  # the Gaussian kernel takes time for each Gaussian, however little it weighs
 _CONVERGED = 1e-3  # in log-likelihood
 _SMALLEST_SUM = 1e-3  # of equation 11, relative to its value for the average speaker: the line search stays above it
 
 
 @dataclass(frozen=True)
 class WeightProblem:
-    """Minus the Q of equation 2, halved, with a Gaussian prior on the M weights. Arrays cover n touched Gaussians."""
+    """For the Gaussian kernel: minus the Q of equation 2, halved, with a Gaussian prior on the M weights. Arrays
+    cover n touched Gaussians."""
 
     above: Array  # (D, n, 1 + M), and
     below: Array  # (L, D, 1 + M): see `Eigenmatrices.coefficients`
     classes: Array  # (n,)
-    slopes: Array  # (D, n): 2 beta
+    slopes: Array  # (D, n)
     targets: Array  # (D, n): the speaker's sample means, less the centre
     precisions: Array  # (D, n): of the targets
     prior_weight: float
@@ -38,24 +46,20 @@ class WeightProblem:
         targets = stats.first / occupancy - basis.centre(means, classes)
         precisions = occupancy * gmms.inv_vars[stats.gaussians]
         above, below = basis.coefficients(means, classes)
-        return cls(above, below, classes, 2 * basis.betas[classes].T, targets.T, precisions.T, prior_weight)
+        return cls(above, below, classes, basis.slopes[classes].T, targets.T, precisions.T, prior_weight)
 
     def solve(self) -> Array:
-        """Closed form for the linear kernel (section 2), and otherwise BFGS from the average speaker (3.5)."""
+        """By BFGS from the average speaker (section 3.5)."""
         size = self.above.shape[2] - 1
-        hessian, pull = self.prior_weight * np.eye(size), np.zeros(size)
+        hessian = self.prior_weight * np.eye(size)
         for row, (above, below) in enumerate(zip(self.above, self.below.swapaxes(0, 1))):
             design = above[:, 1:] / below[self.classes, :1].astype(np.float32)  # the means' slopes, to first order
-            weighted = design * self.precisions[row, :, None].astype(np.float32)
-            hessian += weighted.T @ design
-            pull += self.targets[row] @ weighted
-        covariance = np.linalg.pinv(hessian, hermitian=True)
-        if not self.slopes.any():
-            return covariance @ pull
-        return minimise(self.loss, np.zeros(size), covariance, _CONVERGED)
+            design *= np.sqrt(self.precisions[row, :, None], dtype=np.float32)
+            hessian += design.T @ design
+        return minimise(self.loss, np.zeros(size), np.linalg.pinv(hessian, hermitian=True), _CONVERGED)
 
     def loss(self, weights: Array) -> tuple[float, Array]:
-        """For the Gaussian kernel: the value, infinite where a sum of equation 11 nears 0, and the gradient."""
+        """The value, infinite where a sum of equation 11 nears 0, and the gradient."""
         point = np.concatenate([[1.0], weights])
         below = (self.below @ point)[self.classes].T
         excess = self.slopes * (self.above @ point.astype(np.float32))
@@ -69,6 +73,17 @@ class WeightProblem:
         gradient -= np.einsum("dl,ldm->m", by_class, self.below)
         value = np.vdot(self.precisions * errors, errors) + self.prior_weight * weights @ weights
         return 0.5 * float(value), gradient[1:] + self.prior_weight * weights
+
+
+def linear_weights(basis: Eigenmatrices, classes: Array, gmms: Gmms, stats: MeanStats, prior_weight: float) -> Array:
+    """Section 2: equation 3 is linear in the weights (M,), and needs only MLLR's statistics of each class."""
+    hessian, pull = prior_weight * np.eye(basis.size), np.zeros(basis.size)
+    for number, (average, matrices) in enumerate(zip(basis.average, basis.matrices)):
+        quadratic, linear = mllr_statistics(gmms, stats.subset(classes[stats.gaussians] == number))
+        flat = matrices.reshape(average.size, basis.size)
+        hessian += flat.T @ (quadratic @ matrices).reshape(flat.shape)
+        pull += (linear - (quadratic @ average[:, :, None])[:, :, 0]).ravel() @ flat
+    return np.linalg.solve(hessian, pull) if prior_weight else np.linalg.pinv(hessian, hermitian=True) @ pull
 
 
 def interpolated(unadapted: Array, adapted: Array, share: float) -> Array:
@@ -90,22 +105,51 @@ class Kemllr(Method):
         loadings, classes = prior.array("loadings", None, None, None), prior.array("classes", count).astype(np.intp)
         kinds, speakers, _ = loadings.shape
         betas = prior.array("betas", kinds, dim)
-        if not (speakers and 0 <= classes.min() <= classes.max() < kinds and ((betas > 0).all() or not betas.any())):
+        slopes = prior.array("slopes", kinds, dim) if "slopes" in prior.arrays else 2 * betas
+        sound = ((betas > 0).all() and (slopes > 0).all()) or not betas.any()
+        if not (speakers and sound and 0 <= classes.min() <= classes.max() < kinds):
             raise PyadaptError(f"{prior.path}: its classes or kernel widths are damaged; run train_kemllr.sh again")
         average = prior.array("average", kinds, dim, dim + 1)
-        return Eigenmatrices(average, prior.array("deviations", *average.shape, speakers), loadings, betas), classes
+        deviations = prior.array("deviations", *average.shape, speakers)
+        return Eigenmatrices(average, deviations, loadings, betas, slopes), classes
 
-    def _learnt(self, name: str) -> float:
-        return float(self.setup.prior(self.name).array(name))
+    @cached_property
+    def _linear_basis(self) -> Eigenmatrices:
+        basis = self._basis[0]
+        return replace(basis, betas=np.zeros_like(basis.betas))
+
+    def _learnt(self, name: str, in_older_priors: float | None = None) -> float:
+        prior = self.setup.prior(self.name)
+        return float(prior.array(name)) if name in prior.arrays or in_older_priors is None else in_older_priors
+
+    @property
+    def _prior_weight(self) -> float:
+        return self._learnt("prior_weight")
 
     def estimate(self, evidence: Evidence) -> Parameters:
         require_frames(evidence.count, 0)
-        problem = WeightProblem.of(*self._basis, evidence.adapted.gmms, evidence.stats, self._learnt("prior_weight"))
-        return {"weights": problem.solve()}
+        (basis, classes), prior_weight = self._basis, self._prior_weight
+        start = self._smoothed(evidence.adapted)
+        evidence = replace(evidence, adapted=start) if start is not evidence.adapted else evidence
+        # Passes before the last only share the frames among the Gaussians, for which the linear kernel will do.
+        passes = min(int(self._learnt("passes", 1)), _MOST_PASSES)
+        for _ in range(passes - 1 if evidence.totals is None else 0):
+            weights = linear_weights(self._linear_basis, classes, start.gmms, evidence.stats, prior_weight)
+            evidence = replace(evidence, aligner=self._moved(start, self._linear_basis, weights))
+        if basis.linear:
+            return {"weights": linear_weights(basis, classes, start.gmms, evidence.stats, prior_weight)}
+        stats = evidence.stats.subset(evidence.stats.occupancy > (_LEAST_OCCUPANCY if passes > 1 else 0))
+        return {"weights": WeightProblem.of(basis, classes, start.gmms, stats, prior_weight).solve()}
 
     def apply(self, parameters: Parameters, adapted: Adapted) -> Adapted:
-        basis, classes = self._basis
-        means = basis.means(adapted.gmms.means, classes, parameter(parameters, "weights", basis.size))
+        basis = self._basis[0]
+        return self._moved(self._smoothed(adapted), basis, parameter(parameters, "weights", basis.size))
+
+    def _smoothed(self, adapted: Adapted) -> Adapted:
+        return smooth(adapted, self.setup, self.name, self._learnt("smoothing", 0))
+
+    def _moved(self, adapted: Adapted, basis: Eigenmatrices, weights: Array) -> Adapted:
+        means = basis.means(adapted.gmms.means, self._basis[1], weights)
         return adapted.with_means(interpolated(adapted.gmms.means, means, self._learnt("interpolation")))
 
 
@@ -116,3 +160,18 @@ class Emllr(Kemllr):
     name: ClassVar[str] = "emllr"
     needs_prior: ClassVar[str | None] = "emllr"
     prior_step: ClassVar[str] = "train_kemllr.sh"
+
+
+@dataclass
+class EmllrStage(Kemllr):
+    """EMLLR as a stage of `auto`, whose prior has a name of its own so that both steps can fill one directory."""
+
+    name: ClassVar[str] = "eigenmatrices"
+    needs_prior: ClassVar[str | None] = "eigenmatrices"
+    prior_step: ClassVar[str] = "train_auto.sh"
+
+    prior_weight: float = PRIOR_WEIGHT
+
+    @property
+    def _prior_weight(self) -> float:
+        return self.prior_weight

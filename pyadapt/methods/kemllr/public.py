@@ -1,18 +1,15 @@
 """KEMLLR on arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Self
 
 import numpy as np
 
 from pyadapt.adaptation.array_method import PriorMethod, setup_of
 from pyadapt.adaptation.array_model import Model, Statistics, evidence_of
-from pyadapt.adaptation.regression_tree import RegressionTree
-from pyadapt.methods.baselines.mllr import prior_scatter
-from pyadapt.methods.kemllr.eigenmatrices import learn_eigenmatrices
-from pyadapt.methods.kemllr.estimator import Kemllr
-from pyadapt.methods.kemllr.training import _TRANSFORM_TAU, kemllr_prior, speaker_transforms
+from pyadapt.methods.kemllr.estimator import PRIOR_WEIGHT, Kemllr
+from pyadapt.methods.kemllr.prior import TransformLearner
 from pyadapt.runtime.arguments import checked_type
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.options import option
@@ -27,7 +24,8 @@ class KEMLLR(PriorMethod):
     Parameters
     ----------
     eigenmatrices : how many to keep in each class; the speakers less one at most
-    kernel_width : a row's beta times its median squared distance between speakers; 0 is the linear kernel, EMLLR
+    kernel_width : a row's beta times its median squared distance between speakers; 0 is the linear kernel, EMLLR,
+        which has done as well as any on real speakers
     classes : regression classes, each with its own kernel PCA
     prior_weight : strength of the Gaussian prior on the weights; 0 for none, as in the paper
     interpolation : share of the adapted means against the unadapted (section 3.6)
@@ -49,22 +47,17 @@ class KEMLLR(PriorMethod):
     """
 
     eigenmatrices: int = option(50, "how many to keep", low=1)
-    kernel_width: float = option(0.3, "0 for the linear kernel", low=0)
+    kernel_width: float = option(0.0, "0 for the linear kernel", low=0)
     classes: int = option(1, "regression classes", low=1)
-    prior_weight: float = option(1.0, "strength of the prior on the weights", low=0)
+    prior_weight: float = option(PRIOR_WEIGHT, "strength of the prior on the weights", low=0)
     interpolation: float = option(1.0, "share of the adapted means", low=0, high=1)
 
     def fit(self, model: Model, speakers: Iterable[Statistics]) -> Self:
         """Estimate each training speaker's MLLR transforms, and their eigenmatrices."""
         setup = setup_of(model)
-        classes, pull = (
-            RegressionTree.build(setup.gmms, self.classes).classes,
-            _TRANSFORM_TAU * prior_scatter(setup.gmms),
-        )
+        learner = TransformLearner.of(setup.gmms, self.classes)
         evidence = (evidence_of(setup.gmms, each) for each in checked_type("speakers", speakers, Iterable))
-        transforms = np.array([speaker_transforms(each, classes, pull) for each in evidence])
+        transforms = np.array([learner.summarise(setup, each) for each in evidence])
         if len(transforms) < 2:
             raise PyadaptError(f"speakers: there are {len(transforms)}; give the statistics of at least 2")
-        basis = learn_eigenmatrices(transforms, self.kernel_width, self.eigenmatrices, False)
-        settings = {"prior_weight": self.prior_weight, "interpolation": self.interpolation}
-        return self._use(Kemllr.name, setup, kemllr_prior(basis, classes, settings))
+        return self._use(Kemllr.name, setup, learner.prior(setup.gmms, transforms, asdict(self)))

@@ -1,108 +1,93 @@
 """Learn the priors of KEMLLR and EMLLR, with settings chosen on held-out speakers."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from pyadapt.adaptation.evidence import Evidence
-from pyadapt.adaptation.holdout import Cohort, Fold, Settings, climb, make_folds
-from pyadapt.adaptation.method import Prior, Setup, Unusable, new_prior
-from pyadapt.adaptation.regression_tree import RegressionTree
-from pyadapt.methods.baselines.mllr import mllr_statistics, prior_scatter, solve_mllr
-from pyadapt.methods.kemllr.eigenmatrices import Eigenmatrices, learn_eigenmatrices
-from pyadapt.methods.kemllr.estimator import Kemllr
+from pyadapt.adaptation.cohort import Choice, Cohort
+from pyadapt.adaptation.holdout import Settings, climb, is_lower
+from pyadapt.adaptation.method import Prior
+from pyadapt.adaptation.trials import Trials
+from pyadapt.methods.baselines.smoothing import FRAMES_TO_TRY, Smoothing, smoothing_prior
+from pyadapt.methods.kemllr.estimator import PRIOR_WEIGHT, PRIOR_WEIGHTS, Emllr, Kemllr
+from pyadapt.methods.kemllr.prior import TransformLearner
 from pyadapt.runtime.arrays import Array
-from pyadapt.training.fmllr import identity_transform
 
-_TRANSFORM_TAU = 500.0  # frames that the prior of a training speaker's transform is worth
-_MOST_EIGENMATRICES = 100  # unless the user asks for more
-_GRID: dict[str, Sequence[float]] = {
-    "prior_weight": (1.0, 3.0, 10.0, 30.0, 100.0),
-    "kernel_width": (0.03, 0.1, 0.3, 1.0, 3.0),
-    "interpolation": (0.7, 0.85, 1.0),
-}
+Kernel = Literal["auto", "gaussian", "linear"]
 
+TUNED = ("kernel_width", "eigenmatrices", "prior_weight", "interpolation", "smoothing")
 
-def kemllr_prior(basis: Eigenmatrices, classes: Array, settings: Mapping[str, Any]) -> Prior:
-    arrays = {name: getattr(basis, name) for name in ("average", "deviations", "loadings", "betas")}
-    scalars = {name: np.array(float(settings[name])) for name in ("prior_weight", "interpolation")}
-    return new_prior(settings, arrays | scalars | {"classes": classes.astype(np.int16)})
+MOST_EIGENMATRICES = 150  # unless the user asks for more
+_WIDTHS = (0.1, 0.3, 1.0, 3.0, 10.0)
+_FIRST_WIDTH = 1.0
+_KERNEL_STANDARD_ERRORS = 2.0  # it takes several times as long as the linear kernel, and must earn that
 
 
-def speaker_transforms(evidence: Evidence, classes: Array, pull: Array) -> Array:
-    """One MLLR transform for each of `classes` (G,), pulled toward the speaker's global one: (L, D, D + 1)."""
-    gmms, stats = evidence.adapted.gmms, evidence.stats
-    own = [mllr_statistics(gmms, stats.subset(classes[stats.gaussians] == kind)) for kind in range(classes.max() + 1)]
-    quadratic, linear = (np.sum(part, axis=0) for part in zip(*own))
-    overall = identity_transform(gmms.dim)
-    try:
-        overall = solve_mllr(quadratic, linear, pull, overall)
-        return np.array([overall] if len(own) == 1 else [solve_mllr(*equations, pull, overall) for equations in own])
-    except Unusable:  # many frames, but on too few Gaussians
-        return np.array([overall] * len(own))
+def train_kemllr(
+    cohort: Cohort, trials: Trials, kernel: Kernel, classes: int, joint: bool, fixed: Settings
+) -> dict[str, Prior]:
+    """The priors by name. `fixed` has the settings that are not searched. The two kernels share all but the width."""
+    cohort = cohort.with_priors(Smoothing.name, [smoothing_prior(occupancy) for occupancy in cohort.occupancies])
+    trials.losses(cohort, [], [None])
+    smoothing = fixed["smoothing"] if "smoothing" in fixed else _best_smoothing(cohort, trials)
+    learner = TransformLearner.of(cohort.setup.gmms, classes, joint)
+    transforms = cohort.summaries(learner, [Choice(Smoothing.name, {"frames": smoothing})])
+    search = _Search(cohort, trials, learner, transforms)
+
+    most = len(transforms) - 1
+    counts = sorted({math.ceil(min(most, MOST_EIGENMATRICES) / share) for share in (1, 2, 4, 8)})
+    start = {"prior_weight": PRIOR_WEIGHT, "eigenmatrices": counts[-1], "interpolation": 1.0, "smoothing": smoothing}
+    start = start | fixed | {"kernel_width": 0.0}
+    start["eigenmatrices"] = min(start["eigenmatrices"], most)
+    grid: dict[str, Sequence[Any]] = {
+        "prior_weight": PRIOR_WEIGHTS,
+        "eigenmatrices": counts,
+        "interpolation": (0.5, 0.7, 0.85, 1.0),
+    }
+    linear = chosen = climb(start, {name: grid[name] for name in grid if name not in fixed}, search.losses)
+    if "kernel_width" in fixed:
+        chosen = linear | {"kernel_width": fixed["kernel_width"]}
+        search.losses([linear, chosen])
+    elif kernel != "linear":
+        curved = climb(linear | {"kernel_width": _FIRST_WIDTH}, {"kernel_width": _WIDTHS}, search.losses)
+        curved_losses, linear_losses = search.losses([curved, linear])
+        if kernel == "gaussian" or is_lower(curved_losses, linear_losses, _KERNEL_STANDARD_ERRORS):
+            chosen = curved
+    return {Emllr.name: search.shipped(linear), Kemllr.name: search.shipped(chosen)}
 
 
-class _Learner:
-    """Priors from one cohort, for any settings."""
+def _best_smoothing(cohort: Cohort, trials: Trials) -> float:
+    def losses(tried: list[Settings]) -> list[Array]:
+        return trials.losses(cohort, [], [Choice(Smoothing.name, settings) for settings in tried])
 
-    def __init__(self, cohort: Cohort, classes: Array, joint: bool, share: float = 1.0) -> None:
-        """`share`: of all training speakers in `cohort`, and so of the eigenmatrices that a setting asks for."""
-        pull = _TRANSFORM_TAU * prior_scatter(cohort.setup.gmms)
-        transforms = np.array([speaker_transforms(evidence, classes, pull) for evidence in cohort])
-        self._setup, self._classes = cohort.setup, classes
-        self._basis = lru_cache(2)(
-            lambda width, count: learn_eigenmatrices(transforms, width, math.ceil(count * share), joint)
-        )
-
-    def prior(self, settings: Settings) -> Prior:
-        return kemllr_prior(self._basis(settings["kernel_width"], settings["eigenmatrices"]), self._classes, settings)
-
-    def setup(self, settings: Settings) -> Setup:
-        return replace(self._setup, priors={Kemllr.name: self.prior(settings)})
+    return float(climb({"frames": Smoothing.frames}, {"frames": (0.0, *FRAMES_TO_TRY)}, losses)["frames"])
 
 
 @dataclass(frozen=True)
-class KemllrTrainer:
+class _Search:
     cohort: Cohort
-    classes: int = 1
-    joint: bool = False  # one kernel PCA for all classes, not one for each (section 4.3)
-    fixed: Settings = field(default_factory=dict)  # settings that are not searched
+    trials: Trials
+    learner: TransformLearner
+    transforms: list[Array]
 
-    @cached_property
-    def _classes(self) -> Array:
-        return RegressionTree.build(self.cohort.setup.gmms, self.classes).classes
+    def shipped(self, settings: Settings) -> Prior:
+        cohort = self.cohort
+        return self.learner.prior(cohort.setup.gmms, np.array(self.transforms), settings, cohort.occupancies[0])
 
-    @cached_property
-    def _learner(self) -> _Learner:
-        return _Learner(self.cohort, self._classes, self.joint)
+    def losses(self, tried: list[Settings]) -> list[Array]:
+        folds = range(len(self.cohort.folds) if self.trials.possible else 0)
+        choices = [
+            Choice(Kemllr.name if each["kernel_width"] else Emllr.name, each, [self._prior(at, each) for at in folds])
+            for each in tried
+        ]
+        return self.trials.losses(self.cohort, [], choices)
 
-    @cached_property
-    def _folds(self) -> list[tuple[Fold, _Learner, Array]]:
-        folds = []
-        for fold in make_folds(self.cohort):
-            share = len(fold.training.speakers) / len(self.cohort.speakers)
-            folds.append((fold, _Learner(fold.training, self._classes, self.joint, share), fold.scores()))
-        return folds
-
-    def train(self, linear: bool) -> Prior:
-        """The prior's settings record what was chosen, and the held-out gain of all that was tried."""
-        most = len(self.cohort.speakers) - 1
-        counts = sorted({math.ceil(min(most, _MOST_EIGENMATRICES) * quarter / 4) for quarter in (1, 2, 3, 4)})
-        fixed = self.fixed | ({"kernel_width": 0.0} if linear else {})
-        grid = {**_GRID, "eigenmatrices": counts} | {name: [value] for name, value in fixed.items()}
-        tried = []
-
-        def held_out_gain(settings: Settings) -> float:
-            if all(len(values) == 1 for values in grid.values()) or not self._folds:
-                return 0.0
-            gains = [fold.scores(Kemllr(learner.setup(settings))) - before for fold, learner, before in self._folds]
-            tried.append(settings | {"gain": round(float(np.concatenate(gains).mean()), 4)})
-            return float(tried[-1]["gain"])
-
-        chosen = climb(grid, held_out_gain)
-        chosen["eigenmatrices"] = min(chosen["eigenmatrices"], most)
-        return self._learner.prior(chosen | {"joint": self.joint, "tried": tried})
+    def _prior(self, fold: int, settings: Settings) -> Prior:
+        """A fold has fewer speakers, and keeps the same share of its eigenmatrices."""
+        cohort, own = self.cohort, np.array(self.cohort.outside(fold, self.transforms))
+        count = math.ceil(settings["eigenmatrices"] * len(own) / len(self.transforms))
+        gmms, occupancy = cohort.folds[fold].gmms, cohort.occupancies[1 + fold]
+        return self.learner.prior(gmms, own, settings | {"eigenmatrices": count}, occupancy)

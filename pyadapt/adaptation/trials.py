@@ -1,0 +1,214 @@
+"""Judge methods and settings by adapting to held-out speakers, and counting word errors in their other speech.
+
+That speech is recognised once, with a unigram of the training transcripts. Each trial then rescores the lattices.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from pyadapt.adaptation.cohort import Choice, Cohort
+from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
+from pyadapt.adaptation.holdout import frames_of, split_speech, spread_over
+from pyadapt.adaptation.method import Outcome, Setup, adapt_in_turn
+from pyadapt.adaptation.training_speakers import Speaker, read_speakers
+from pyadapt.decoding.graph.from_dirs import decoding_graph
+from pyadapt.decoding.lattice.word_errors import Rescorer
+from pyadapt.decoding.likelihoods import BLOCK
+from pyadapt.decoding.search.decoder import Decoder, SearchOptions
+from pyadapt.kaldi.lang_dir import LangDir
+from pyadapt.kaldi.model_dir import System
+from pyadapt.model.fst import Fst, FstBuilder
+from pyadapt.runtime import bundle
+from pyadapt.runtime.arrays import Array
+from pyadapt.runtime.console import tick
+from pyadapt.runtime.tsv import write_tsv
+
+Criterion = Literal["errors", "expected-errors", "likelihood"]
+
+TUNING_FILES = ("tuning.tsv", "tuning_by_speaker.tsv")
+
+_TRIALS = (12, 200)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
+_GAUSSIAN_BUDGET = 500_000
+_AMOUNTS = (200, 500, 1000)  # frames to adapt on, in turn
+_TEST_FRAMES = 100_000  # for all trials together
+_SEARCH = SearchOptions(beam=11.0, max_active=1000, lattice_beam=7.0)
+_MOST_WORDS = 5000  # of the unigram
+_LOSSES: tuple[Criterion, ...] = get_args(Criterion)
+
+
+@dataclass(frozen=True)
+class _Test:
+    speech: Speech  # for the likelihood: none of its frames was adapted on
+    features: Array  # those of the lattice
+    lattice: Rescorer | None
+
+
+@dataclass(frozen=True)
+class _Trial:
+    number: int
+    group: str
+    fold: int
+    enrolled: list[Speech]
+    tests: list[_Test]
+
+
+@dataclass
+class Trials:
+    """Keeps the losses of all that was tried: for each group of speakers, one for each criterion."""
+
+    criterion: Criterion
+    acoustic_scale: float
+    files: list[Path] = field(default_factory=list)
+    words: dict[str, int] = field(default_factory=dict)  # tested, by group; empty if nobody is held out
+    frames: float = 0.0  # tested, outside silence
+    _tried: dict[tuple[str, ...], Array] = field(default_factory=dict)  # by the stack's labels: (groups, criteria)
+
+    @classmethod
+    def prepare(cls, cohort: Cohort, lang: LangDir, system: System, criterion: Criterion, scale: float) -> "Trials":
+        if not cohort.folds:
+            return cls(criterion, scale)
+        numbers = list(cohort.sample.folds)
+        room = int(np.clip(_GAUSSIAN_BUDGET // cohort.setup.gmms.num_gaussians, *_TRIALS))
+        turns = {numbers[at]: turn for turn, at in enumerate(spread_over(len(numbers), room))}
+        repeats = min(room // len(turns), len(_AMOUNTS))
+        graph = None
+        if criterion != "likelihood":
+            graph = decoding_graph(lang, _unigram(cohort.sample.word_counts), system.tree, system.model.transitions)
+        arguments = cohort.folds, turns, repeats, graph, replace(_SEARCH, acoustic_scale=scale)
+        results = cohort.out.jobs.run("lattices", _write_trials, cohort.sample.files, *arguments)
+        trials = cls(criterion, scale, [_trial_file(file) for file in cohort.sample.files])
+        for group, words, frames in sorted(row for result in results for row in result):
+            trials.words[group] = trials.words.get(group, 0) + words
+            trials.frames += frames
+        return trials
+
+    @property
+    def possible(self) -> bool:
+        return len(self.words) > 1
+
+    def losses(self, cohort: Cohort, stack: Sequence[Choice], choices: Sequence[Choice | None]) -> list[Array]:
+        """Each group's loss (groups,) with each of `choices` after `stack`. None adds nothing to the stack."""
+        if not self.possible:
+            return [np.zeros(0) for _ in choices]
+        keys = [tuple(_label(each) for each in (*stack, choice) if each) for choice in choices]
+        wanted = {key: choice for key, choice in zip(keys, choices) if key not in self._tried}
+        if wanted:
+            arguments = cohort.folds, list(stack), list(wanted.values()), self.acoustic_scale
+            results = cohort.out.jobs.run(cohort.pass_name("trials"), _losses, self.files, *arguments)
+            totals = {group: np.zeros((len(wanted), len(_LOSSES))) for group in self.words}
+            for _, group, losses in sorted((row for result in results for row in result), key=lambda row: row[0]):
+                totals[group] += losses
+            self._tried.update(zip(wanted, np.stack(list(totals.values()), axis=1)))
+        return [self._tried[key][:, _LOSSES.index(self.criterion)] for key in keys]
+
+    def write(self, directory: Path) -> None:
+        """Errors are per 100 words, and the log-likelihood per frame of speech. A gain is over no adaptation."""
+        if not self._tried:
+            return
+        units = np.array([100 / max(sum(self.words.values()), 1)] * 2 + [1 / max(self.frames, 1)])
+        unadapted, rows = self._tried[()].sum(axis=0) * units, []
+        for key, losses in self._tried.items():
+            errors, expected, misfit = totals = losses.sum(axis=0) * units
+            method, _, settings = key[-1].partition(" ") if key else ("none", "", "")
+            after = ",".join(label.split()[0] for label in key[:-1])
+            gain = (unadapted - totals)[_LOSSES.index(self.criterion)]
+            counted = [f"{errors:.2f}", f"{expected:.2f}"] if self.criterion != "likelihood" else ["-", "-"]
+            rows.append((method, settings or "-", f"{gain:.4f}", after or "-", *counted, f"{-misfit:.4f}"))
+        losses_header = ("errors", "expected_errors", "log_likelihood")
+        write_tsv(directory / TUNING_FILES[0], ("method", "settings", "gain", "after", *losses_header), rows)
+        by_group = (
+            (number, group, words, f"{errors:.0f}", f"{expected:.3f}", f"{-misfit:.1f}")
+            for number, losses in enumerate(self._tried.values(), 1)
+            for (group, words), (errors, expected, misfit) in zip(self.words.items(), losses)
+        )
+        write_tsv(directory / TUNING_FILES[1], ("trial", "group", "words", *losses_header), by_group)
+
+
+def _label(choice: Choice) -> str:
+    return " ".join([choice.method, *(f"{name}={value:g}" for name, value in sorted(choice.settings.items()))])
+
+
+def _unigram(counts: dict[int, int]) -> Fst:
+    words = sorted(counts, key=lambda word: (-counts[word], word))[:_MOST_WORDS]
+    builder, total = FstBuilder(), sum(counts[word] for word in words)
+    builder.set_final(0)
+    for word in sorted(words):
+        builder.add_arc(0, 0, word, word, math.log(total / counts[word]))
+    return builder.build()
+
+
+def _trial_file(speakers: Path) -> Path:
+    return speakers.with_name(f"{speakers.name}.trials")
+
+
+def _write_trials(
+    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Fst | None, search: SearchOptions
+) -> list[tuple[str, int, int]]:
+    """Each trial's group, and the words and the frames of speech that it tests."""
+    transitions, rows = folds[0].transitions, []
+    decoder = None if graph is None else Decoder(graph, transitions, search)
+
+    def lattice_of(speech: Speech, setup: Setup) -> Rescorer | None:
+        lattice = decoder.lattice(setup.unadapted.gmms, speech.features) if decoder else None
+        return Rescorer.of(lattice, transitions.pdf_of) if lattice is not None and lattice.num_arcs else None
+
+    def splits(speaker: Speaker, setup: Setup) -> Iterator[tuple[list[Speech], list[_Test]]]:
+        if len(speaker.speech) > 1:
+            lattices: dict[str, Rescorer | None] = {}
+            for repeat in range(repeats):
+                amount = _AMOUNTS[(turns[speaker.number] + repeat) % len(_AMOUNTS)]
+                enrolled, tests = split_speech(speaker.speech, amount, _TEST_FRAMES // len(turns))
+                lattices |= {each.name: lattice_of(each, setup) for each in tests if each.name not in lattices}
+                yield enrolled, [_Test(each, each.features, lattices[each.name]) for each in tests]
+            return
+        (only,) = speaker.speech
+        if middle := round(len(only.features) / 2 / BLOCK) * BLOCK:
+            lattice = lattice_of(only, setup)
+            if lattice is not None:
+                lattice = lattice.fixed_before(middle, setup.unadapted.gmms, only.features, search.acoustic_scale)
+            yield (
+                [frames_of(only, slice(middle))],
+                [_Test(frames_of(only, slice(middle, None)), only.features, lattice)],
+            )
+
+    with bundle.writer(_trial_file(file)) as write:
+        for speaker in read_speakers(file):
+            setup = folds[speaker.fold]
+            for enrolled, tests in splits(speaker, setup) if speaker.number in turns else ():
+                write(_Trial(speaker.number, speaker.group, speaker.fold, enrolled, tests))
+                words = sum(len(test.speech.words) for test in tests if test.lattice)
+                frames = sum(int((~setup.silent_pdfs[test.speech.pdfs.ids]).sum()) for test in tests)
+                rows.append((speaker.group, words, frames))
+            tick()
+    return rows
+
+
+def _losses(
+    file: Path, folds: list[Setup], stack: list[Choice], choices: list[Choice | None], scale: float
+) -> list[tuple[int, str, Array]]:
+    """Each trial's speaker, group and losses (choices, criteria)."""
+    stacks = [[choice.create(setup, fold) for choice in stack] for fold, setup in enumerate(folds)]
+    methods = [[choice and choice.create(setup, fold) for choice in choices] for fold, setup in enumerate(folds)]
+    rows = []
+    for trial in bundle.records(file):
+        setup = folds[trial.fold]
+        aligner = None if setup.si_gmms is None else setup.unadapted
+        before = adapt_in_turn(stacks[trial.fold], Evidence(Adapted(setup.gmms), trial.enrolled, aligner=aligner))
+        outcomes = (before.then(method) if method else before for method in methods[trial.fold])
+        rows.append((trial.number, trial.group, np.array([_loss(each, trial, setup, scale) for each in outcomes])))
+        tick()
+    return rows
+
+
+def _loss(outcome: Outcome, trial: _Trial, setup: Setup, scale: float) -> list[float]:
+    adapted, errors = outcome.evidence.adapted if outcome.stages else setup.unadapted, np.zeros(2)
+    for test in trial.tests:
+        if test.lattice:
+            errors += test.lattice.errors(adapted.gmms, adapted.features(test.features), test.speech.words, scale)
+    spoken = Evidence(adapted, [test.speech for test in trial.tests]).weighted(~setup.silent_pdfs)
+    return [*errors, -spoken.objective() * spoken.count]
