@@ -20,6 +20,7 @@ from pyadapt.decoding.graph.from_dirs import decoding_graph
 from pyadapt.decoding.lattice.word_errors import Rescorer
 from pyadapt.decoding.likelihoods import BLOCK
 from pyadapt.decoding.search.decoder import Decoder, SearchOptions
+from pyadapt.kaldi.fst_file import read_fst, write_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_dir import System
 from pyadapt.model.fst import Fst, FstBuilder
@@ -78,7 +79,8 @@ class Trials:
         repeats = min(room // len(turns), len(_AMOUNTS))
         graph = None
         if criterion != "likelihood":
-            graph = decoding_graph(lang, _unigram(cohort.sample.word_counts), system.tree, system.model.transitions)
+            graph, grammar = cohort.out.scratch / "HCLG.fst", _unigram(cohort.sample.word_counts)
+            write_fst(graph, decoding_graph(lang, grammar, system.tree, system.model.transitions))
         arguments = cohort.folds, turns, repeats, graph, replace(_SEARCH, acoustic_scale=scale)
         results = cohort.out.jobs.run("lattices", _write_trials, cohort.sample.files, *arguments)
         trials = cls(criterion, scale, [_trial_file(file) for file in cohort.sample.files])
@@ -147,11 +149,11 @@ def _trial_file(speakers: Path) -> Path:
 
 
 def _write_trials(
-    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Fst | None, search: SearchOptions
+    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Path | None, search: SearchOptions
 ) -> list[tuple[str, int, int]]:
     """Each trial's group, and the words and the frames of speech that it tests."""
     transitions, rows = folds[0].transitions, []
-    decoder = None if graph is None else Decoder(graph, transitions, search)
+    decoder = None if graph is None else Decoder(read_fst(graph), transitions, search)
 
     def lattice_of(speech: Speech, setup: Setup) -> Rescorer | None:
         lattice = decoder.lattice(setup.unadapted.gmms, speech.features) if decoder else None
