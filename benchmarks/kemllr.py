@@ -1,33 +1,53 @@
 """KEMLLR's time for one speaker once it has statistics, and its peak memory, on generated models and speakers.
 
 usage: python benchmarks/kemllr.py [<gaussians> <training-speakers> <eigenmatrices>]
-The default is 3000 63 47. The large case is 100000 1000 100.
+The default is 8000 125 124. The large case is 100000 500 150.
 """
 
 import resource
 import sys
 import time
+from dataclasses import replace
+from functools import partial
+from timeit import Timer
 
 import numpy as np
+from scipy.special import expm1
 
 from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
-from pyadapt.adaptation.holdout import Cohort, Speaker
 from pyadapt.adaptation.method import Setup
 from pyadapt.methods.baselines.mllr import Mllr
-from pyadapt.methods.kemllr.estimator import Kemllr
-from pyadapt.methods.kemllr.training import KemllrTrainer
+from pyadapt.methods.kemllr.estimator import Emllr, Kemllr
+from pyadapt.methods.kemllr.prior import TransformLearner
 from pyadapt.model.gmm import Gmms
 from pyadapt.model.posterior import Posterior
+from pyadapt.runtime.exponential import scaled_expm1
 from pyadapt.runtime.threads import use_one_blas_thread
 
 DIM = 40
 MIXTURE = 10
 FRAMES = 500  # of every speaker, in training too
 FACTORS = 20
-SETTINGS = {"kernel_width": 0.3, "prior_weight": 3.0, "interpolation": 0.85}
+SETTINGS = {"prior_weight": 4.0, "interpolation": 1.0, "smoothing": 20.0}
 
 
-def main(gaussians: int = 3000, speakers: int = 63, eigenmatrices: int = 47) -> None:
+def _expm1_ratios() -> str:
+    """The Gaussian kernel's inner loop, against the libraries. exp - 1 loses the small exponents of narrow widths."""
+    values, slopes = np.random.default_rng(0).standard_normal((DIM, 2**19 // DIM), np.float32), np.ones(DIM, np.float32)
+    ways = {
+        "ours": lambda rows: scaled_expm1(rows, slopes, 30.0),
+        "numpy.expm1": lambda rows: np.expm1(np.clip(rows * slopes[:, None], -30, 30)) / slopes[:, None],
+        "scipy.special.expm1": lambda rows: expm1(np.clip(rows * slopes[:, None], -30, 30)) / slopes[:, None],
+        "numpy.exp - 1": lambda rows: (np.exp(np.clip(rows * slopes[:, None], -30, 30)) - 1) / slopes[:, None],
+    }
+    times = {
+        name: min(Timer(partial(way, values.copy()), timer=time.process_time).timeit(1) for _ in range(10))
+        for name, way in ways.items()
+    }
+    return ", ".join(f"{name} {each / times['ours']:.1f}" for name, each in times.items())
+
+
+def main(gaussians: int = 8000, speakers: int = 125, eigenmatrices: int = 124) -> None:
     use_one_blas_thread()
     random = np.random.default_rng(0)
     means = random.normal(size=(gaussians, DIM))
@@ -41,14 +61,17 @@ def main(gaussians: int = 3000, speakers: int = 63, eigenmatrices: int = 47) -> 
         return [Speech("", features, Posterior.from_alignment(gmms.pdf_of[spoken]), np.empty(0), np.empty(0))]
 
     setup = Setup(gmms, None, np.zeros(gaussians, bool))
-    cohort = Cohort(setup, [Speaker(str(number), speech()) for number in range(speakers)])
-    start = time.process_time()
-    prior = KemllrTrainer(cohort, fixed=SETTINGS | {"eigenmatrices": eigenmatrices}).train(linear=False)
-    print(f"training with fixed settings: {time.process_time() - start:.1f} s of CPU")
-    setup, seconds = cohort.with_prior(Kemllr.name, prior).setup, {}
-    for method in (Mllr(setup), Kemllr(setup)):
+    learner, seconds = TransformLearner.of(gmms, classes=1), {}
+    transforms = np.array([learner.summarise(setup, Evidence(Adapted(gmms), speech())) for _ in range(speakers)])
+    occupancy, settings = np.full(gmms.num_pdfs, 1000.0), SETTINGS | {"eigenmatrices": eigenmatrices}
+    priors = {
+        kind.name: learner.prior(gmms, transforms, settings | {"kernel_width": width}, occupancy)
+        for kind, width in ((Emllr, 0.0), (Kemllr, 1.0))
+    }
+    setup = replace(setup, priors=priors)
+    for method in (Mllr(setup), Emllr(setup), Kemllr(setup)):
         times = []
-        for _ in range(max(1, 30_000 // gaussians)):
+        for _ in range(max(3, 60_000 // gaussians)):
             evidence = Evidence(Adapted(gmms), speech())
             _ = evidence.stats
             start = time.process_time()
@@ -56,7 +79,8 @@ def main(gaussians: int = 3000, speakers: int = 63, eigenmatrices: int = 47) -> 
             times.append(time.process_time() - start)
         seconds[method.name] = np.median(times)
         print(f"{method.name}: {1000 * seconds[method.name]:.0f} ms of CPU a speaker, to the adapted means")
-    print(f"ratio: {seconds['kemllr'] / seconds['mllr']:.1f}")
+    print(f"expm1 of 2**19 values, time against ours: {_expm1_ratios()}")
+    print(f"kemllr over mllr: {seconds['kemllr'] / seconds['mllr']:.1f}")
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
 

@@ -109,9 +109,8 @@ def gather_cohort(
 def _training_frames(path: Path, counted: Array) -> Array:
     """The model's own record, since it may have been trained on more than the cohort."""
     recorded = read_array(path, 1) if path.exists() else counted
-    return (
-        recorded if recorded.shape == counted.shape and np.isfinite(recorded).all() and recorded.min() >= 0 else counted
-    )
+    sound = recorded.shape == counted.shape and np.isfinite(recorded).all() and recorded.min() >= 0
+    return recorded if sound else counted
 
 
 def _summaries(file: Path, setups: list[Setup], stack: list[Choice], summariser: Summariser) -> dict[int, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from pyadapt.adaptation.cohort import Choice, Cohort
 from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
-from pyadapt.adaptation.holdout import frames_of, split_speech, spread_over
+from pyadapt.adaptation.holdout import frames_of, leading, split_speech, spread_over
 from pyadapt.adaptation.method import Outcome, Setup, adapt_in_turn
 from pyadapt.adaptation.training_speakers import Speaker, read_speakers
 from pyadapt.decoding.graph.from_dirs import decoding_graph
@@ -35,11 +35,17 @@ TUNING_FILES = ("tuning.tsv", "tuning_by_speaker.tsv")
 
 _TRIALS = (12, 200)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
 _GAUSSIAN_BUDGET = 500_000
-_AMOUNTS = (200, 500, 1000)  # frames to adapt on, in turn
-_TEST_FRAMES = 100_000  # for all trials together
 _SEARCH = SearchOptions(beam=11.0, max_active=1000, lattice_beam=7.0)
 _MOST_WORDS = 5000  # of the unigram
 _LOSSES: tuple[Criterion, ...] = get_args(Criterion)
+
+
+@dataclass(frozen=True)
+class TrialPlan:
+    criterion: Criterion
+    acoustic_scale: float
+    amounts: tuple[int, ...] = (200, 500, 1000)  # frames to adapt on, in turn
+    test_frames: int = 100_000  # for all speakers together
 
 
 @dataclass(frozen=True)
@@ -62,32 +68,38 @@ class _Trial:
 class Trials:
     """Keeps the losses of all that was tried: for each group of speakers, one for each criterion."""
 
-    criterion: Criterion
-    acoustic_scale: float
+    plan: TrialPlan
     files: list[Path] = field(default_factory=list)
     words: dict[str, int] = field(default_factory=dict)  # tested, by group; empty if nobody is held out
     frames: float = 0.0  # tested, outside silence
     _tried: dict[tuple[str, ...], Array] = field(default_factory=dict)  # by the stack's labels: (groups, criteria)
 
     @classmethod
-    def prepare(cls, cohort: Cohort, lang: LangDir, system: System, criterion: Criterion, scale: float) -> "Trials":
+    def prepare(
+        cls, cohort: Cohort, lang: LangDir, system: System, plan: TrialPlan, grammar: Fst | None = None
+    ) -> "Trials":
+        """`grammar` takes the place of the unigram."""
         if not cohort.folds:
-            return cls(criterion, scale)
+            return cls(plan)
         numbers = list(cohort.sample.folds)
         room = int(np.clip(_GAUSSIAN_BUDGET // cohort.setup.gmms.num_gaussians, *_TRIALS))
         turns = {numbers[at]: turn for turn, at in enumerate(spread_over(len(numbers), room))}
-        repeats = min(room // len(turns), len(_AMOUNTS))
+        repeats = min(room // len(turns), len(plan.amounts))
         graph = None
-        if criterion != "likelihood":
-            graph, grammar = cohort.out.scratch / "HCLG.fst", _unigram(cohort.sample.word_counts)
+        if plan.criterion != "likelihood":
+            graph, grammar = cohort.out.scratch / "HCLG.fst", grammar or _unigram(cohort.sample.word_counts)
             write_fst(graph, decoding_graph(lang, grammar, system.tree, system.model.transitions))
-        arguments = cohort.folds, turns, repeats, graph, replace(_SEARCH, acoustic_scale=scale)
+        arguments = cohort.folds, turns, repeats, graph, plan
         results = cohort.out.jobs.run("lattices", _write_trials, cohort.sample.files, *arguments)
-        trials = cls(criterion, scale, [_trial_file(file) for file in cohort.sample.files])
+        trials = cls(plan, [_trial_file(file) for file in cohort.sample.files])
         for group, words, frames in sorted(row for result in results for row in result):
             trials.words[group] = trials.words.get(group, 0) + words
             trials.frames += frames
         return trials
+
+    def on_less_speech(self, frames: int) -> "Trials":
+        """New trials on the same tests, which adapt on no more than about `frames`."""
+        return replace(self, plan=replace(self.plan, amounts=(frames,)), _tried={})
 
     @property
     def possible(self) -> bool:
@@ -100,13 +112,13 @@ class Trials:
         keys = [tuple(_label(each) for each in (*stack, choice) if each) for choice in choices]
         wanted = {key: choice for key, choice in zip(keys, choices) if key not in self._tried}
         if wanted:
-            arguments = cohort.folds, list(stack), list(wanted.values()), self.acoustic_scale
+            arguments = cohort.folds, list(stack), list(wanted.values()), self.plan
             results = cohort.out.jobs.run(cohort.pass_name("trials"), _losses, self.files, *arguments)
             totals = {group: np.zeros((len(wanted), len(_LOSSES))) for group in self.words}
             for _, group, losses in sorted((row for result in results for row in result), key=lambda row: row[0]):
                 totals[group] += losses
             self._tried.update(zip(wanted, np.stack(list(totals.values()), axis=1)))
-        return [self._tried[key][:, _LOSSES.index(self.criterion)] for key in keys]
+        return [self._tried[key][:, _LOSSES.index(self.plan.criterion)] for key in keys]
 
     def write(self, directory: Path) -> None:
         """Errors are per 100 words, and the log-likelihood per frame of speech. A gain is over no adaptation."""
@@ -118,8 +130,8 @@ class Trials:
             errors, expected, misfit = totals = losses.sum(axis=0) * units
             method, _, settings = key[-1].partition(" ") if key else ("none", "", "")
             after = ",".join(label.split()[0] for label in key[:-1])
-            gain = (unadapted - totals)[_LOSSES.index(self.criterion)]
-            counted = [f"{errors:.2f}", f"{expected:.2f}"] if self.criterion != "likelihood" else ["-", "-"]
+            gain = (unadapted - totals)[_LOSSES.index(self.plan.criterion)]
+            counted = [f"{errors:.2f}", f"{expected:.2f}"] if self.plan.criterion != "likelihood" else ["-", "-"]
             rows.append((method, settings or "-", f"{gain:.4f}", after or "-", *counted, f"{-misfit:.4f}"))
         losses_header = ("errors", "expected_errors", "log_likelihood")
         write_tsv(directory / TUNING_FILES[0], ("method", "settings", "gain", "after", *losses_header), rows)
@@ -149,11 +161,15 @@ def _trial_file(speakers: Path) -> Path:
 
 
 def _write_trials(
-    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Path | None, search: SearchOptions
+    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Path | None, plan: TrialPlan
 ) -> list[tuple[str, int, int]]:
     """Each trial's group, and the words and the frames of speech that it tests."""
     transitions, rows = folds[0].transitions, []
-    decoder = None if graph is None else Decoder(read_fst(graph), transitions, search)
+    decoder = (
+        None
+        if graph is None
+        else Decoder(read_fst(graph), transitions, replace(_SEARCH, acoustic_scale=plan.acoustic_scale))
+    )
 
     def lattice_of(speech: Speech, setup: Setup) -> Rescorer | None:
         lattice = decoder.lattice(setup.unadapted.gmms, speech.features) if decoder else None
@@ -163,8 +179,8 @@ def _write_trials(
         if len(speaker.speech) > 1:
             lattices: dict[str, Rescorer | None] = {}
             for repeat in range(repeats):
-                amount = _AMOUNTS[(turns[speaker.number] + repeat) % len(_AMOUNTS)]
-                enrolled, tests = split_speech(speaker.speech, amount, _TEST_FRAMES // len(turns))
+                amount = plan.amounts[(turns[speaker.number] + repeat) % len(plan.amounts)]
+                enrolled, tests = split_speech(speaker.speech, amount, plan.test_frames // len(turns))
                 lattices |= {each.name: lattice_of(each, setup) for each in tests if each.name not in lattices}
                 yield enrolled, [_Test(each, each.features, lattices[each.name]) for each in tests]
             return
@@ -172,7 +188,7 @@ def _write_trials(
         if middle := round(len(only.features) / 2 / BLOCK) * BLOCK:
             lattice = lattice_of(only, setup)
             if lattice is not None:
-                lattice = lattice.fixed_before(middle, setup.unadapted.gmms, only.features, search.acoustic_scale)
+                lattice = lattice.fixed_before(middle, setup.unadapted.gmms, only.features, plan.acoustic_scale)
             yield (
                 [frames_of(only, slice(middle))],
                 [_Test(frames_of(only, slice(middle, None)), only.features, lattice)],
@@ -191,16 +207,17 @@ def _write_trials(
 
 
 def _losses(
-    file: Path, folds: list[Setup], stack: list[Choice], choices: list[Choice | None], scale: float
+    file: Path, folds: list[Setup], stack: list[Choice], choices: list[Choice | None], plan: TrialPlan
 ) -> list[tuple[int, str, Array]]:
     """Each trial's speaker, group and losses (choices, criteria)."""
     stacks = [[choice.create(setup, fold) for choice in stack] for fold, setup in enumerate(folds)]
     methods = [[choice and choice.create(setup, fold) for choice in choices] for fold, setup in enumerate(folds)]
-    rows = []
+    rows, scale = [], plan.acoustic_scale
     for trial in bundle.records(file):
         setup = folds[trial.fold]
         aligner = None if setup.si_gmms is None else setup.unadapted
-        before = adapt_in_turn(stacks[trial.fold], Evidence(Adapted(setup.gmms), trial.enrolled, aligner=aligner))
+        enrolled = leading(trial.enrolled, max(plan.amounts))
+        before = adapt_in_turn(stacks[trial.fold], Evidence(Adapted(setup.gmms), enrolled, aligner=aligner))
         outcomes = (before.then(method) if method else before for method in methods[trial.fold])
         rows.append((trial.number, trial.group, np.array([_loss(each, trial, setup, scale) for each in outcomes])))
         tick()

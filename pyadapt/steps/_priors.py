@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyadapt.adaptation.aligned_data import AlignedData
-from pyadapt.adaptation.trials import Criterion
+from pyadapt.adaptation.trials import Criterion, TrialPlan
 from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir
@@ -40,10 +40,10 @@ def open_training_data(options: PriorOptions) -> tuple[DataDir, AlignedData, lis
     return data, aligned, parts
 
 
-def with_criterion(options: TuningOptions, data: DataDir, parts: list[Corpus]) -> tuple[Criterion, list[Corpus]]:
-    """The criterion that the inputs allow, and `parts` with the transcripts that it needs."""
+def plan_trials(options: TuningOptions, data: DataDir, parts: list[Corpus]) -> tuple[TrialPlan, list[Corpus]]:
+    """A plan with the criterion that the inputs allow, and `parts` with the transcripts that it needs."""
     if options.criterion == "likelihood":
-        return "likelihood", parts
+        return TrialPlan("likelihood", options.acwt), parts
     try:
         for path in (data.path / "text", options.lang / "L_disambig.fst", options.ali_dir / "tree"):
             if not path.exists():
@@ -55,6 +55,7 @@ def with_criterion(options: TuningOptions, data: DataDir, parts: list[Corpus]) -
         if options.criterion:
             raise
         log.warning("choosing by likelihood, since word errors cannot be counted: %s", error)
-        return "likelihood", parts
+        return TrialPlan("likelihood", options.acwt), parts
     own = ({utt: transcripts[utt] for utt in part.utt2spk if utt in transcripts} for part in parts)
-    return options.criterion or "expected-errors", [replace(part, transcripts=each) for part, each in zip(parts, own)]
+    plan = TrialPlan(options.criterion or "expected-errors", options.acwt)
+    return plan, [replace(part, transcripts=each) for part, each in zip(parts, own)]

@@ -19,7 +19,7 @@ from pyadapt.methods.baselines.basis_fmllr import BasisFmllr
 from pyadapt.methods.baselines.basis_training import train_fmllr_basis
 from pyadapt.runtime.console import log
 from pyadapt.steps._framework import option, step_output
-from pyadapt.steps._priors import TuningOptions, open_training_data, with_criterion
+from pyadapt.steps._priors import TuningOptions, open_training_data, plan_trials
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,13 +29,13 @@ class Options(TuningOptions):
 
 def run(options: Options) -> None:
     data, aligned, parts = open_training_data(options)
-    criterion, parts = with_criterion(options, data, parts)
+    plan, parts = plan_trials(options, data, parts)
     utt2env = data.utterance_map(options.utt2env) if options.utt2env else None
     offered = candidates(aligned.setup, Environments(parts, aligned, utt2env, data.utt2group) if utt2env else None)
     learnt = [prior_path(Path(), candidate.method).name for candidate in offered if candidate.learn]
     with step_output(options, options.prior_dir, replaces=[*learnt, *TUNING_FILES]) as out:
         cohort = gather_cohort(out, parts, aligned, data.utt2group, False, utt2env)
-        trials = Trials.prepare(cohort, LangDir(options.lang), aligned.system, criterion, options.acwt)
+        trials = Trials.prepare(cohort, LangDir(options.lang), aligned.system, plan)
         priors = train_auto(cohort, trials, offered) | {BasisFmllr.name: train_fmllr_basis(out.jobs, parts, aligned)}
         for name, prior in priors.items():
             write_prior(out.staged, name, prior, aligned.system.model.fingerprint)

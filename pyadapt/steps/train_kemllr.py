@@ -15,7 +15,7 @@ from pyadapt.methods.kemllr.training import TUNED, Kernel, train_kemllr
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import option, step_output
-from pyadapt.steps._priors import TuningOptions, open_training_data, with_criterion
+from pyadapt.steps._priors import TuningOptions, open_training_data, plan_trials
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +41,13 @@ def run(options: Options) -> None:
     if options.kernel == "linear" and "kernel_width" in fixed:
         raise PyadaptError("--kernel-width: the linear kernel has no width; leave it out")
     data, aligned, parts = open_training_data(options)
-    criterion, parts = with_criterion(options, data, parts)
+    plan, parts = plan_trials(options, data, parts)
     searched = len(fixed) + (options.kernel == "linear") < len(TUNED)
     with step_output(options, options.prior_dir, replaces=TUNING_FILES) as out:
         cohort = gather_cohort(out, parts, aligned, data.utt2group, normalised=True)
-        trials = Trials(criterion, options.acwt)
+        trials = Trials(plan)
         if searched:
-            trials = Trials.prepare(cohort, LangDir(options.lang), aligned.system, criterion, options.acwt)
+            trials = Trials.prepare(cohort, LangDir(options.lang), aligned.system, plan)
         for name, prior in train_kemllr(cohort, trials, options.kernel, options.classes, options.joint, fixed).items():
             write_prior(out.staged, name, prior, aligned.system.model.fingerprint)
             log.info("%s: %s", name, ", ".join(f"{key.replace('_', ' ')} {prior.settings[key]:g}" for key in TUNED))

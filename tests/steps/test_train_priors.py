@@ -6,7 +6,7 @@ from pyadapt.runtime.stored import read_stored
 from pyadapt.runtime.tsv import read_tsv
 from tests.support import failing_step, step
 
-FIXED = ("--kernel-width", 0.3, "--prior-weight", 3, "--interpolation", 0.9, "--eigenmatrices", 3)
+FIXED = ("--kernel-width", 0.3, "--prior-weight", 3, "--interpolation", 0.9, "--smoothing", 7, "--eigenmatrices", 3)
 
 
 @pytest.fixture(scope="module")
@@ -34,26 +34,37 @@ def methods_used(reference, data, model, prior, method):
 
 def test_train_kemllr_records_its_choice_and_serves_both_methods(reference, speakers, tmp_path):
     model, prior = reference / "exp/rapid0", tmp_path / "prior"
-    step("train-kemllr", "--nj", 1, *FIXED[:6], "--classes", 2, speakers(6), reference / "data/lang", model, prior)
+    step("train-kemllr", "--nj", 1, *FIXED[:8], "--classes", 2, speakers(6), reference / "data/lang", model, prior)
     tried = [row for row in read_tsv(prior / "tuning.tsv") if row["method"] == "kemllr"]
     chosen = read_stored(prior / "kemllr.npz", "prior", 1).settings["eigenmatrices"]
-    assert f"eigenmatrices={chosen}" in max(tried, key=lambda row: float(row["gain"]))["settings"]
+    assert [f"eigenmatrices={chosen}" in row["settings"] for row in tried] == [True]
+    assert 0 < float(tried[0]["expected_errors"]) < 100
     new = speakers(1, "0")
     for method in ("kemllr", "emllr"):
         assert methods_used(reference, new, model, prior, method) == method
 
 
 def test_the_number_of_jobs_does_not_change_a_prior(reference, speakers, tmp_path):
-    inputs = speakers(4), reference / "data/lang", reference / "exp/rapid0"
+    inputs = speakers(6), reference / "data/lang", reference / "exp/rapid0"
     for jobs in "12":
-        step("train-kemllr", "--nj", jobs, *FIXED, *inputs, tmp_path / jobs)
-    assert (tmp_path / "1/kemllr.npz").read_bytes() == (tmp_path / "2/kemllr.npz").read_bytes()
+        step("train-kemllr", "--nj", jobs, "--kernel", "linear", *FIXED[2:8], *inputs, tmp_path / jobs)
+    for name in ("kemllr.npz", "tuning.tsv"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()
+
+
+def test_without_transcripts_the_choice_is_by_likelihood(reference, speakers, tmp_path):
+    data = speakers(6)
+    (data / "text").unlink()
+    arguments = "--nj", 1, "--kernel", "linear", *FIXED[2:8], data, reference / "data/lang", reference / "exp/rapid0"
+    assert "text: is needed" in failing_step("train-kemllr", "--criterion", "errors", *arguments, tmp_path / "prior")
+    assert "choosing by likelihood" in step("train-kemllr", *arguments, tmp_path / "prior")
+    assert {row["errors"] for row in read_tsv(tmp_path / "prior/tuning.tsv")} == {"-"}
 
 
 def test_auto_on_a_sat_model_transforms_features_first(reference, speakers, tmp_path):
     model, prior = reference / "exp/rapid0_sat", tmp_path / "prior"
     assert "too few speakers" in step("train-auto", "--nj", 1, speakers(4), reference / "data/lang", model, prior)
-    assert methods_used(reference, speakers(1, "0"), model, prior, "auto") == "fmaplr,eigenvoices"
+    assert methods_used(reference, speakers(1, "0"), model, prior, "auto") == "fmaplr,smoothing,eigenmatrices,eigenvoices"
 
 
 def test_hopeless_training_is_refused_and_writes_nothing(reference, speakers, tmp_path):

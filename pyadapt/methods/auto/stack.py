@@ -14,11 +14,12 @@ from pyadapt.methods.baselines.eigenvoices import Eigenvoices
 from pyadapt.methods.baselines.fmllr import Fmllr
 from pyadapt.methods.baselines.map import Map
 from pyadapt.methods.baselines.mixture_weights import MixtureWeights
-from pyadapt.methods.mcelr.estimator import LEAST_UTTERANCES, Mcelr
+from pyadapt.methods.mcelr.estimator import Mcelr
 from pyadapt.runtime.errors import PyadaptError
 
 # With less untranscribed speech than this, only stages with few parameters gain.
 _FIRST_PASS_FRAMES = 1000
+_MCELR_UTTERANCES = 20  # it needs a decoding graph, which is not worth building for less
 
 
 def _chosen_stages(prior: Prior, setting: str = "stages") -> list[tuple[str, dict[str, Any]]]:
@@ -70,6 +71,6 @@ class Auto(Method):
             brief = evidence.count < _FIRST_PASS_FRAMES and self.first_pass_stack
             return adapt_in_turn(self.first_pass_stack if brief else self.untranscribed_stack, evidence)
         usable = [method for method in self.stack if evidence.totals is None or not method.needs_frames]
-        if self.setup.find_rivals and len(evidence.speech) >= LEAST_UTTERANCES:
-            usable.append(Mcelr(self.setup, start="none"))  # it stands aside unless held-out utterances gain
+        if self.setup.find_rivals and len(evidence.speech) >= _MCELR_UTTERANCES:
+            usable.append(Mcelr(self.setup, start="none"))  # it stands aside if nothing is misrecognised
         return adapt_in_turn(usable, evidence)

@@ -4,15 +4,12 @@ import numpy as np
 import pytest
 
 from pyadapt.adaptation.adapter import Adapter
-from pyadapt.adaptation.holdout import Cohort, Speaker, climb, make_folds
 from pyadapt.adaptation.method import new_prior
 from pyadapt.methods.auto.stack import Auto
-from pyadapt.methods.auto.training import Candidate, candidates, train_auto
-from pyadapt.methods.baselines.eigenvoices import Eigenvoices, learn_eigenvoices
+from pyadapt.methods.baselines.eigenvoices import Eigenvoices
+from pyadapt.methods.baselines.eigenvoices_training import EigenvoiceLearner
 from pyadapt.methods.baselines.fmaplr import Fmaplr, transform_prior
 from pyadapt.methods.baselines.fmllr import Fmllr
-from pyadapt.methods.baselines.mllr import Mllr
-from pyadapt.methods.kemllr.training import KemllrTrainer
 from pyadapt.model.gmm import Gmms
 from pyadapt.runtime.errors import PyadaptError
 from tests.methods.planted import evidence_of, random_gmms, random_transform, setup_of, speak
@@ -23,12 +20,10 @@ def rng():
     return np.random.default_rng(0)
 
 
-def cohort_of(rng, gmms, voice, count=16, utterances=4):
-    speakers = []
-    for number in range(count):
-        means = voice()
-        speakers.append(Speaker(f"g{number}", [speak(rng, gmms, 200, means) for _ in range(utterances)]))
-    return Cohort(setup_of(gmms), speakers)
+def eigenvoices_of(rng, gmms, voice):
+    learner, setup = EigenvoiceLearner.of(gmms), setup_of(gmms)
+    speakers = (evidence_of(gmms, speak(rng, gmms, 800, voice())) for _ in range(16))
+    return learner.prior(setup, [learner.summarise(setup, evidence) for evidence in speakers])
 
 
 def voices_of(rng, gmms):
@@ -65,8 +60,7 @@ def test_eigenvoices_give_the_posterior_mean_of_their_gaussian_model(rng):
 def test_eigenvoices_move_unseen_gaussians_and_their_prior_fades(rng):
     gmms = random_gmms(rng)
     voice = voices_of(rng, gmms)
-    cohort = cohort_of(rng, gmms, voice)
-    method = Eigenvoices(cohort.with_prior("eigenvoices", learn_eigenvoices(cohort)).setup)
+    method = Eigenvoices(setup_of(gmms, priors={"eigenvoices": eigenvoices_of(rng, gmms, voice)}))
     truth, stranger = voice(), gmms.means + rng.standard_normal(gmms.means.shape)
     means = method.adapt(evidence_of(gmms, speak(rng, gmms, 100, truth, pdfs=20))).evidence.adapted.gmms.means
     assert np.square(means - truth)[20:].mean() < 0.5 * np.square(gmms.means - truth)[20:].mean()
@@ -92,57 +86,17 @@ def test_a_prior_with_no_axes_still_adapts(rng, method, axes):
     if method is Fmaplr:
         prior = transform_prior(gmms, np.array([random_transform(rng) for _ in range(30)]))
     else:
-        prior = learn_eigenvoices(cohort_of(rng, gmms, voices_of(rng, gmms)))
+        prior = eigenvoices_of(rng, gmms, voices_of(rng, gmms))
     emptied = new_prior({}, prior.arrays | {axes: prior.arrays[axes][:0]})
     evidence = evidence_of(gmms, speak(rng, gmms, 500, gmms.means + 1))
     outcome = method(setup_of(gmms, priors={method.name: emptied})).adapt(evidence)
     assert outcome.evidence.objective() > evidence.objective() + 0.5
 
 
-def test_a_held_out_speaker_is_in_neither_the_prior_nor_the_gaussians(rng):
-    gmms = random_gmms(rng, 10)
-    cohort = cohort_of(rng, gmms, lambda: gmms.means, count=8)
-    cohort.speakers.extend(Speaker("far", [speak(rng, gmms, 400, gmms.means + 9)]) for _ in range(2))
-    folds = make_folds(cohort)
-    assert sum(len(fold.tests) for fold in folds) == 10
-    for fold in folds:
-        held = {speaker.group for speaker in fold.held_out.speakers}
-        assert not held & {speaker.group for speaker in fold.training.speakers}
-        assert (np.abs(fold.training.setup.gmms.means - gmms.means).max() < 0.3) == ("far" in held)
-        for speaker, test in zip(fold.held_out.speakers, fold.tests):
-            adapted_on = {frame.tobytes() for each in speaker.speech for frame in each.features}
-            assert not any(frame.tobytes() in adapted_on for each in test for frame in each.features)
-
-
-def test_climb_finds_a_peak_on_either_side():
-    grid = {"a": range(7), "b": range(7)}
-    assert climb(grid, lambda at: -abs(at["a"] - 1) - abs(at["b"] - 6)) == {"a": 1, "b": 6}
-
-
-def test_stages_are_switched_on_only_where_speakers_differ(rng):
-    gmms = random_gmms(rng, 30)
-
-    def stages(voice):
-        priors = train_auto(cohort_of(rng, gmms, voice), candidates(setup_of(gmms)))
-        return [stage["method"] for stage in priors["auto"].settings["stages"]]
-
-    assert stages(voices_of(rng, gmms))[0] == "eigenvoices"
-    assert stages(lambda: gmms.means) == []
-
-
-def test_auto_runs_the_chosen_stages_with_their_settings(rng):
-    gmms = random_gmms(rng, 30)
-    cohort = cohort_of(rng, gmms, lambda: gmms.means + rng.standard_normal(6))
-    priors = train_auto(cohort, [Candidate(Mllr, {"tau": (50.0, 1e5, 1e6)})])
-    (method,) = Auto(setup_of(gmms, priors=priors)).stack
-    assert (method.name, method.tau) == ("mllr", 50.0)
-
-
 def test_auto_does_not_learn_a_first_passs_errors_gaussian_by_gaussian(rng):
     gmms = random_gmms(rng)
-    cohort = cohort_of(rng, gmms, voices_of(rng, gmms))
     stages = [{"method": name, "settings": {}} for name in ("eigenvoices", "map")]
-    priors = {"eigenvoices": learn_eigenvoices(cohort), "auto": new_prior({"stages": stages}, {})}
+    priors = {"eigenvoices": eigenvoices_of(rng, gmms, voices_of(rng, gmms)), "auto": new_prior({"stages": stages}, {})}
     mislabelled = gmms.means.copy()
     mislabelled[0] += 3
     speech = speak(rng, gmms, 3000, mislabelled)
@@ -183,13 +137,3 @@ def test_auto_refuses_a_damaged_list_of_stages(rng, stage):
     gmms = random_gmms(rng)
     with pytest.raises(PyadaptError, match="damaged"):
         Auto(setup_of(gmms, priors={"auto": new_prior({"stages": [stage]}, {})})).adapt(evidence_of(gmms))
-
-
-def test_kemllr_keeps_the_best_settings_that_it_tried(rng):
-    gmms = random_gmms(rng, 30)
-    cohort = cohort_of(rng, gmms, lambda: gmms.means + rng.standard_normal(6))
-    settings = KemllrTrainer(cohort, fixed={"interpolation": 0.9}).train(linear=False).settings
-    best = max(settings["tried"], key=lambda row: row["gain"])
-    assert best["gain"] > 0 and len(settings["tried"]) > 4
-    assert all(settings[name] == value for name, value in best.items() if name != "gain")
-    assert {row["interpolation"] for row in settings["tried"]} == {0.9}

@@ -5,7 +5,7 @@ from pyadapt.methods.baselines.mllr import transform_means
 from pyadapt.methods.kemllr.bfgs import minimise
 from pyadapt.methods.kemllr.eigenmatrices import learn_eigenmatrices
 from pyadapt.methods.kemllr.estimator import Kemllr, WeightProblem
-from pyadapt.methods.kemllr.training import kemllr_prior
+from pyadapt.methods.kemllr.prior import kemllr_prior
 from pyadapt.runtime.arrays import with_ones
 from pyadapt.runtime.errors import PyadaptError
 from tests.methods.planted import evidence_of, random_gmms, random_transform, setup_of, speak
@@ -129,3 +129,15 @@ def test_bfgs_stays_inside_the_domain():
         return (np.inf, point) if (point <= 0).any() else (np.sum(10 * point - np.log(point)), 10 - 1 / point)
 
     np.testing.assert_allclose(minimise(barrier, np.array([1.0, 3.0]), np.eye(2), 1e-12), 0.1, atol=1e-5)
+
+
+def test_scaled_means_take_the_kernel_out_of_its_linear_range_in_any_units(rng):
+    transforms, means, classes = random_transforms(rng), random_gmms(rng).means, np.zeros(60, int)
+    weights, found = rng.standard_normal(4), []
+    for unit in (1, 1e-3):
+        in_units = transforms * np.append(np.ones(6), unit)
+        basis = learn_eigenmatrices(in_units, 3.0, 4).with_scaled_means(unit * means)
+        assert basis.nonlinearity(unit * means, classes) > 0.5
+        found.append(basis.means(unit * means, classes, 0.3 * weights) / unit)
+    np.testing.assert_allclose(*found, atol=1e-3)
+    assert learn_eigenmatrices(in_units, 3.0, 4).nonlinearity(unit * means, classes) < 0.01
