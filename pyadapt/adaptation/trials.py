@@ -33,7 +33,7 @@ Criterion = Literal["errors", "expected-errors", "likelihood"]
 
 TUNING_FILES = ("tuning.tsv", "tuning_by_speaker.tsv")
 
-_TRIALS = (12, 200)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
+_TRIALS = (12, 128)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
 _GAUSSIAN_BUDGET = 500_000
 _SEARCH = SearchOptions(beam=11.0, max_active=1000, lattice_beam=7.0)
 _MOST_WORDS = 5000  # of the unigram

@@ -13,6 +13,8 @@ from pyadapt.methods.baselines.smoothing import Smoothing
 from pyadapt.methods.essem.estimator import Essem
 from pyadapt.runtime.arrays import Array
 
+_HARM_STANDARD_ERRORS = 2.0
+
 
 def train_auto(cohort: Cohort, trials: Trials, offered: Sequence[Candidate]) -> dict[str, Prior]:
     """The priors by name, all but the basis for fMLLR. That of `auto` lists the chosen stages."""
@@ -22,8 +24,13 @@ def train_auto(cohort: Cohort, trials: Trials, offered: Sequence[Candidate]) -> 
             continue
         prepared = cohort.with_priors(candidate.method, candidate.learn(cohort, stack)) if candidate.learn else cohort
         if choice := _tuned(candidate, prepared, trials, stack):
-            cohort, stack = prepared, [*stack, choice]
-    settings = {"stages": _listed(stack), "first_pass": _listed(_first_pass_stack(stack))}
+            stack.append(choice)
+        if choice or candidate.method == Essem.name:
+            cohort = prepared
+    settings = {
+        "stages": _listed(stack),
+        "first_pass": _listed(_first_pass_stack(stack, Essem.name in cohort.setup.priors)),
+    }
     return {**cohort.setup.priors, Auto.name: new_prior(settings, {})}
 
 
@@ -37,16 +44,16 @@ def _tuned(candidate: Candidate, cohort: Cohort, trials: Trials, stack: list[Cho
     if candidate.use == "if it helps" and not is_lower(at_start, without):
         return None
     settings = climb(candidate.start, candidate.grid, losses)
-    harms = candidate.use == "unless it harms" and is_lower(without, *losses([settings]))
+    harms = candidate.use == "unless it harms" and is_lower(without, losses([settings])[0], _HARM_STANDARD_ERRORS)
     return None if harms else Choice(candidate.method, settings)
 
 
-def _first_pass_stack(stack: list[Choice]) -> list[Choice]:
-    """For seconds of speech with no transcript: only stages with few parameters, or none."""
-    kept = {choice.method: choice for choice in stack}
-    if Essem.name in kept:
+def _first_pass_stack(stack: list[Choice], environments: bool) -> list[Choice]:
+    """For seconds of speech with no transcript: only stages with few parameters, or none. That is ESSEM's own task, so
+    trials with transcripts do not decide on it."""
+    if environments:
         return [Choice(BasisFmllr.name), Choice(Essem.name)]
-    return [Choice(BasisFmllr.name), *([kept[Smoothing.name]] if Smoothing.name in kept else [])]
+    return [Choice(BasisFmllr.name), *(choice for choice in stack if choice.method == Smoothing.name)]
 
 
 def _listed(stack: list[Choice]) -> list[Settings]:
