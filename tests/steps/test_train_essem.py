@@ -57,11 +57,11 @@ def test_a_map_must_cover_the_data(reference, work, tmp_path):
 def test_auto_keeps_to_few_parameters_without_transcripts(reference, work, tmp_path):
     speakers = DataDir(reference / "data/train").spk2utt
     write_lines(tmp_path / "map", (f"{utt} {utt[0]}" for own in speakers.values() for utt in own))
-    write_lines(tmp_path / "some", (utt for own in speakers.values() for utt in own[:3]))
+    write_lines(tmp_path / "some", (utt for own in list(speakers.values())[::13] for utt in own[:3]))
     step("subset-data-dir", "--utt-list", tmp_path / "some", reference / "data/train", tmp_path / "train")
     inputs = tmp_path / "train", reference / "data/lang", work / "mono"
-    said = step("train-auto", "--nj", 1, "--utt2env", tmp_path / "map", *inputs, tmp_path / "prior")
-    assert "stages: essem" in said, "the two sexes are environments that help held-out speakers"
+    step("train-auto", "--nj", 1, "--utt2env", tmp_path / "map", *inputs, tmp_path / "prior")
+    assert "essem" in {row["method"] for row in read_tsv(tmp_path / "prior/tuning.tsv")}
     options = ("--nj", 1, "--per-utt", "true", "--prior-dir", tmp_path / "prior")
     step("decode-adapted", *options, "--lattices", "false", work / "mono/graph", work / "test", work / "mono/auto")
     assert {row["method"] for row in read_tsv(work / "mono/auto/report.tsv")} == {"basis-fmllr,essem"}
