@@ -63,7 +63,7 @@ if in_stage 4 "Unadapted: choose the scale and the penalty on dev, and decode te
 fi
 
 if in_stage 5 "The same, adapted to each utterance with no transcript"; then
-  "${evaluate[@]}" exp/deltas means --method essem --essem-variances false
+  "${evaluate[@]}" exp/deltas means --method essem --essem-variances false --posteriors best-path
   "${evaluate[@]}" exp/deltas essem --method essem
   "${evaluate[@]}" exp/lda basis --method basis-fmllr
   "${evaluate[@]}" exp/cpda essem --method essem
