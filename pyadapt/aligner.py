@@ -34,7 +34,7 @@ class Aligner:
         from pyadapt import Aligner
 
         aligner = Aligner("model")
-        alignment = aligner.align("ann/one.wav", "Don't ask me.")
+        alignment = aligner.align("ann/one.wav", "Ten tokens.")
         for word, start, end in alignment.words:
             print(f"{start:.3f} {end:.3f} {word}")
         alignment.write_textgrid("one.TextGrid")

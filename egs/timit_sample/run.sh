@@ -49,7 +49,7 @@ system() {
 }
 
 if in_stage 0 "Lay out the recordings, the lexicon and the marks"; then
-  local/timit_sample/prepare.py data "$(from_caller "$corpus")"
+  python3 local/timit_sample/prepare.py data "$(from_caller "$corpus")"
 fi
 
 if in_stage 1 "Train on the sample and align it, without marks and with four speakers'"; then

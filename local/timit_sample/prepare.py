@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """Lay out NLTK's sample of TIMIT for egs/timit_sample.
 
 usage: prepare.py <data> [<corpus>]     without <corpus>, it is downloaded

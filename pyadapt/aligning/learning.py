@@ -1,10 +1,10 @@
 """What any model can learn from marks, once it is trained."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from pyadapt.aligning.correction import Example, fit_correction
+from pyadapt.aligning.correction import MarkedTiming, fit_correction
 from pyadapt.aligning.estimation import Sample, adapt_means, expect
 from pyadapt.aligning.marks import MarkPlan, choose_plan, marked_edges
 from pyadapt.aligning.model import AlignmentModel
@@ -31,28 +31,29 @@ def plan_marks(views: Views, speller: Speller, marked: Sequence[Passage]) -> Mar
     return choose_plan([(passage, path) for passage, path in zip(marked, paths) if path], speller)
 
 
-def boundary_errors(views: Views, speller: Speller, marked: Sequence[Passage], plan: MarkPlan) -> Iterator[Example]:
-    """Of each exact mark's ends, when its passage is aligned without marks."""
+def marked_timings(views: Views, speller: Speller, marked: Sequence[Passage], plan: MarkPlan) -> list[MarkedTiming]:
+    """Each passage as it is aligned without its marks, with the boundaries that they give."""
+    timings = []
     for passage in marked:
-        view = views(passage)
-        features = view.features(passage)
-        if path := view.search.marked_path(passage.unmarked(), features, plan)[0]:
-            edges, names = view.search.edges(passage, features, path), speller.names.names
-            for place, time in marked_edges(path, passage, speller, plan).items():
-                yield Example(names[path.phones[place - 1]], names[path.phones[place]], time - float(edges[place]))
+        search, features = views(passage).search, views(passage).features(passage)
+        path = search.marked_path(passage.unmarked(), features, plan)[0]
+        if path and (times := marked_edges(path, passage, speller, plan)):
+            timings.append((search.timing(passage, features, path), times))
+    return timings
 
 
 def with_correction(
     model: AlignmentModel, speller: Speller, marked: Sequence[Passage], plan: MarkPlan
 ) -> AlignmentModel:
-    examples = list(boundary_errors(views_of(model, speller, marked), speller, marked, plan))
-    if not examples:
+    timings = marked_timings(views_of(model, speller, marked), speller, marked, plan)
+    if not timings:
         return model
-    correction, before, after = fit_correction(examples)
+    correction, before, after = fit_correction(timings)
+    count = sum(len(times) for _, times in timings)
     log.info(
-        "the model is %.1f ms from %d marked boundaries, and %.1f ms with a shift for each kind of boundary",
+        "%d marked boundaries: %.1f ms away, and %.1f ms once their conventions are learned",
+        count,
         1000 * before,
-        len(examples),
         1000 * after,
     )
     return replace(model, correction=correction)

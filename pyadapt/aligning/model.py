@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyadapt.aligning.correction import Correction
+from pyadapt.aligning.correction import CUES, TRAITS, Correction
 from pyadapt.aligning.passage import Passage
 from pyadapt.data.mfcc import MfccConfig
 from pyadapt.kaldi.dict_dir import Pronunciation, SentenceSilence
@@ -66,9 +66,9 @@ def write_alignment_model(
     settings = {
         "pause_probability": model.phone_set.pause_probability,
         "sentence_silence": ends and [ends.at_start, ends.end_after_silence, ends.end_after_speech],
-        "shifts": [[*pair, shift] for pair, shift in model.correction.shifts.items()],
+        "corrected_phones": model.correction.phones,
     }
-    arrays = {"mean_prior": model.mean_prior}
+    arrays = {"mean_prior": model.mean_prior, "correction": model.correction.weights}
     write_stored(directory / _FILE, _KIND, _VERSION, model.acoustic.fingerprint, settings, arrays)
 
 
@@ -95,9 +95,10 @@ def open_alignment_model(
         ends = stored.settings["sentence_silence"]
         pause = float(stored.settings["pause_probability"])
         phone_set = replace(model.phone_set, pause_probability=pause, sentence_silence=ends and SentenceSilence(*ends))
-        correction = Correction({(left, right): float(shift) for left, right, shift in stored.settings["shifts"]})
+        phones = tuple(map(str, stored.settings["corrected_phones"]))
     except (KeyError, TypeError, ValueError) as error:
         raise PyadaptError(f"{stored.path}: is damaged ({error}); train the model again") from None
     source.phone_set = phone_set
+    correction = Correction(phones, stored.array("correction", TRAITS + 2 * len(phones), CUES))
     prior = stored.array("mean_prior", 2, source.mfcc.num_ceps + 1).astype(np.float64)
     return replace(model, phone_set=phone_set, mean_prior=prior, correction=correction), source

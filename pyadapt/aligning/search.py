@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyadapt.aligning.correction import Timing
 from pyadapt.aligning.marks import Constrained, MarkPlan, constrain
 from pyadapt.aligning.passage import Passage
-from pyadapt.aligning.sharpening import sharpen
+from pyadapt.aligning.sharpening import sharpen, unliftered
 from pyadapt.aligning.speller import PhonePath, Speller
 from pyadapt.data.mfcc import MfccConfig
 from pyadapt.decoding.alignment.constraints import FrameConstraints
@@ -49,8 +50,8 @@ class Search:
             path = self.best_path(passage, features, within)
         return path, within
 
-    def edges(self, passage: Passage, features: Array, path: PhonePath) -> Array:
-        """(phones + 1,) seconds. Each boundary is the mean over all ways to time the path's phones, weighted by their
+    def timing(self, passage: Passage, features: Array, path: PhonePath) -> Timing:
+        """Each boundary is the mean over all ways to time the path's phones, weighted by their
         probability: it falls between frames, and errs less than that of the best way alone."""
         graph, reach = self._speller.chain(path), round(_REACH_SECONDS / passage.clock.shift)
         near = FrameConstraints.none(graph, len(features))._replace(
@@ -59,8 +60,16 @@ class Search:
         paths, frames = self._summing.sum_paths(self._acoustic.gmms, graph, features, near), path.edges
         if paths is not None:
             frames = np.append(0, np.cumsum(np.bincount(graph.origins[graph.sources], paths.arc_counts)))
-        frames = sharpen(frames, passage.cepstra, self._mfcc)[1:-1]
-        return np.concatenate([[passage.start], passage.clock.seconds(frames), [passage.end]])
+        clock, names = passage.clock, [self._speller.names.names[phone] for phone in path.phones]
+        mean = 0 if passage.cmvn is None else passage.cmvn[0, :-1] / passage.cmvn[0, -1]
+        spectra = unliftered(passage.cepstra - mean, self._mfcc)
+        expected, edges = (
+            np.concatenate([[passage.start], clock.seconds(each[1:-1]), [passage.end]])
+            for each in (frames, sharpen(frames, spectra, clock.shift))
+        )
+        return Timing(
+            names, np.diff(path.owners) != 0, expected, edges, spectra, clock.seconds(np.arange(len(spectra)) + 0.5)
+        )
 
     def fit(self, features: Array, path: PhonePath) -> float:
         """1 if each frame's state is the best of all for it, and 0 if the states fit the speech no better than the

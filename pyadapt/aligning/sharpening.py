@@ -17,11 +17,15 @@ _SPREAD_SECONDS = 0.015  # how far off the model's boundary is taken to be
 _SHARPNESS = 7.0  # the log odds of a split that explains all the variance, against one that explains none
 
 
-def sharpen(edges: Array, cepstra: Array, mfcc: MfccConfig) -> Array:
-    """(phones + 1,) frames -> the same. Without the lifter, distances are those of the smoothed log spectrum."""
-    lifter, shift = mfcc.cepstral_lifter, mfcc.frame_shift / 1000
+def unliftered(cepstra: Array, mfcc: MfccConfig) -> Array:
+    """Distances between these are those between smoothed log spectra."""
+    lifter = mfcc.cepstral_lifter
     scales = 1 + lifter / 2 * np.sin(np.pi * np.arange(cepstra.shape[1]) / lifter) if lifter else np.ones(1)
-    spectra = cepstra / np.maximum(scales, 1)
+    return cepstra / np.maximum(scales, 1)
+
+
+def sharpen(edges: Array, spectra: Array, shift: float) -> Array:
+    """(phones + 1,) frames -> the same. `spectra` (T, D) are `shift` seconds apart."""
     return _sharpen(edges.astype(np.float64), spectra, _REACH_SECONDS / shift, _SPREAD_SECONDS / shift, _SHARPNESS)
 
 

@@ -74,8 +74,8 @@ class SpeakerAligner:
                 f"the {passage.seconds:.2f} s from {passage.start:.2f} s are too short for {len(passage.words)} words"
             )
             return Alignment([], [], 0.0, passage.end, (cause,))
-        names = [self._speller.names.names[phone] for phone in path.phones]
-        edges = self._model.correction.apply(names, view.search.edges(passage, features, path))
+        timing = view.search.timing(passage, features, path)
+        names, edges = timing.phones, self._model.correction.apply(timing)
         if within.constraints is not None:
             edges = keep_to_marks(edges, path, passage, self._speller, self._plan)
         words, phones = _intervals(passage, path, names, np.clip(edges, passage.start, passage.end).tolist())

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pyadapt.aligning.bootstrap import cut_for_training
+from pyadapt.aligning.correction import mark_errors
 from pyadapt.aligning.estimation import Sample, expect, maximize
 from pyadapt.aligning.flat_start import PRIOR_FRAMES, anneal, flat_model, new_phone_set, noise_phones
-from pyadapt.aligning.learning import boundary_errors, plan_marks, views_of, with_correction
+from pyadapt.aligning.learning import marked_timings, plan_marks, views_of, with_correction
 from pyadapt.aligning.marks import MarkPlan, constrain
 from pyadapt.aligning.model import AlignmentModel
 from pyadapt.aligning.passage import Passage
@@ -22,6 +23,7 @@ from pyadapt.kaldi.lang_dir import Root
 from pyadapt.kaldi.pron_counts import PAUSE, PronunciationCounts
 from pyadapt.model.acoustic import AcousticModel
 from pyadapt.model.transitions import Transitions
+from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import log, progress
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.training.maximum_likelihood import pdf_occupancy, single_gaussians, update_transitions
@@ -35,10 +37,10 @@ from pyadapt.training.tree.stats import TreeStats
 _FLAT_START_SECONDS = 15 * 60
 _GROWTH_ITERATIONS, _SETTLING_ITERATIONS = 3, 3
 _POWER = 0.25
-_MOST_MARK_WEIGHT = 10.0
-_HELD_OUT_EVERY = 4  # of the marked passages, to choose a model by
+_MOST_MARK_WEIGHT = 3.0  # more suits the model to the marked speakers' voices, and the others lose
+_HELD_OUT_SHARE = 0.25  # of the marked passages, to choose a model by
 _LEAST_HELD_OUT_BOUNDARIES = 100
-_CLEAR_GAIN = 0.97  # of the usual model's error, that another must get under
+_CLEAR_GAIN = 0.93  # of the usual model's error, that another must get under
 
 
 @dataclass(frozen=True)
@@ -152,11 +154,12 @@ def _best_stage(start: _Stage) -> _Stage:
     """The largest that the amount of speech supports. With enough exact marks, the one that is nearest to those that
     are held out of its training."""
     sizes = aligner_sizes(sum(each.seconds for each in start.passages))
-    held_out = [each for each in start.passages if each.is_marked][_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    marked = sorted((each for each in start.passages if each.is_marked), key=lambda each: each.speaker)
+    held_out = marked[: int(_HELD_OUT_SHARE * len(marked))]  # whole speakers, as far as may be
 
-    def errors(stage: _Stage) -> list[float]:
-        examples = boundary_errors(views_of(stage.model, stage.speller, held_out), stage.speller, held_out, stage.plan)
-        return [abs(example.error) for example in examples]
+    def errors(stage: _Stage) -> Array:
+        views = views_of(stage.model, stage.speller, held_out)
+        return abs(mark_errors(marked_timings(views, stage.speller, held_out, stage.plan)))
 
     compares = len(errors(start)) >= _LEAST_HELD_OUT_BOUNDARIES
     hidden = {each.name for each in held_out} if compares else set()

@@ -16,9 +16,10 @@ from pyadapt.aligning.passage import Alignment, Passage, with_speaker_means
 from pyadapt.aligning.speaker import SpeakerAligner
 from pyadapt.aligning.speller import Speller
 from pyadapt.aligning.training import train_aligner
-from pyadapt.data.lexicons import read_lexicon
+from pyadapt.data.lexicons import read_lexicon, spell
 from pyadapt.data.pronouncing import Pronounced, pronounce
 from pyadapt.data.user_corpus import UserCorpus
+from pyadapt.data.vocabulary import Vocabulary
 from pyadapt.kaldi.dict_dir import Pronunciation
 from pyadapt.pretrained.models import PretrainedModel
 from pyadapt.recipes.results import KEPT, REPORT, OutputFolder
@@ -56,7 +57,7 @@ def align_corpus(options: AlignCorpusOptions, path: Path, out: Path) -> None:
         raise PyadaptError("--lang and --mfcc-config describe a model; give --model, or leave them out")
     if out.exists() and not out.is_dir():
         raise PyadaptError(f"{out}: is a file, where the TextGrids are to go; name another path")
-    given = options.model and open_alignment_model(options.model, options.lang, options.lexicon, options.mfcc_config)
+    given = options.model and open_alignment_model(options.model, options.lang, None, options.mfcc_config)
     created = not out.exists()
     try:
         with open_workspace(out / KEPT, "align") as work:
@@ -77,15 +78,17 @@ def align_corpus(options: AlignCorpusOptions, path: Path, out: Path) -> None:
 
 
 def _pronounce(options: AlignCorpusOptions, corpus: UserCorpus, source: PretrainedModel | None) -> Pronounced:
+    texts = {utt.id: utt.text or "" for utt in corpus.utterances}
     lexicon = read_lexicon(options.lexicon, options.lexicon_format) if options.lexicon else None
     if source and lexicon:
         lexicon = source.phone_set.usable(lexicon, options.lexicon)
-    elif source and not source.spells:
+    elif source:
         lexicon = source.lexicon
-    pronounced = pronounce({utt.id: utt.text or "" for utt in corpus.utterances}, lexicon, options.guesses)
-    if source and lexicon is None:
-        pronounced.lexicon[:] = _with_numbers_of(source.lexicon, pronounced.lexicon)
-    return pronounced
+        if source.spells:  # then no word needs a guess
+            known = Vocabulary(entry.word for entry in lexicon)
+            new = {word for text in texts.values() for word in known.words(text) if word not in known}
+            lexicon = [*lexicon, *(Pronunciation(word, spell(word)) for word in sorted(new))]
+    return pronounce(texts, lexicon, options.guesses)
 
 
 def write_guesses(pronounced: Pronounced, folder: Path, options: CorpusOptions) -> None:
@@ -125,7 +128,7 @@ def _align(
     by_name: dict[str, list[SpokenUtterance]] = {}
     for each in corpus.entries:
         by_name.setdefault(each.utterance.name, []).append(each)
-    common = digest(pyadapt.__version__, model.acoustic.fingerprint, model.correction, plan)
+    common = digest(pyadapt.__version__, model.acoustic.fingerprint, model.correction.weights, plan)
     inputs = {
         name: digest(common, *((*_content(each, ways), each.speaker, each.utterance.tier) for each in own))
         for name, own in by_name.items()

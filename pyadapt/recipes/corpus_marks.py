@@ -33,7 +33,8 @@ def read_marks(
     if not path.exists():
         raise PyadaptError(f"{path}: no such file or directory; check --marks")
     owners, found, strangers, unfit = _owners(utterances), dict[str, Marks](), [], []
-    files = [file for file in _mark_files(path) if file.resolve() not in ignored]
+    present = _mark_files(path)
+    files = [file for file in present if file.resolve() not in ignored]
     for file in files:
         for names, tiers, is_ctm in _contents(file, file.relative_to(path) if path.is_dir() else Path(file.name)):
             own = next((owners[name] for name in names if name in owners), None)
@@ -50,7 +51,7 @@ def read_marks(
             unfit += [] if any(used) else [str(file)]
     found = {utt: marks for utt, marks in found.items() if marks.words or marks.phones}
     naming = "name each as its audio is, as in ann/one.TextGrid for ann/one.wav"
-    if not found and (files or not ignored):
+    if not found and (files or not present):
         cause = f"none fits its transcript ({some(unfit)}); mark its words, or tap once in each" if unfit else naming
         raise PyadaptError(f"{path}: has no marks for this corpus, in TextGrid, CTM, Audacity or TIMIT files; {cause}")
     if strangers:
