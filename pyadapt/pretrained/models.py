@@ -144,6 +144,3 @@ def open_model(
 def _remove(folder: str, owner: int) -> None:
     if os.getpid() == owner:  # a forked job must not take its parent's files with it
         shutil.rmtree(folder, ignore_errors=True)
-
-
-Model = PretrainedModel

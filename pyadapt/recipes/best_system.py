@@ -41,7 +41,8 @@ DELTAS, LDA, CPDA = "deltas", "LDA+MLLT", "CPDA"
 _HELD_OUT_SHARE, _MOST_HELD_OUT_SECONDS = 0.15, 20 * 60
 _LEAST_HELD_OUT_WORDS = 100  # with fewer, a choice would be chance
 _LEAST_LDA_SECONDS, _MOST_DELTAS_SECONDS = 2 * 60, 10 * 60
-_LEAST_CPDA_SECONDS = 20 * 60
+_LEAST_GRAPH_SECONDS = 20 * 60  # with less, CPDA stays at its start: LDA's projection, scaled to unit length
+_CPDA_STANDARD_ERRORS = 1.5
 _LEAST_SAT_SPEAKERS, _LEAST_SAT_SECONDS_EACH = 5, 10  # a full transform needs some 500 frames of speech
 _TRIAL_SCALE, _TRIAL_BEAM = 0.1, 16.0
 
@@ -65,12 +66,20 @@ class _Trainer:
     work: Path
     sizes: tuple[int, int]
     jobs: dict[str, Any]
+    seconds: float  # of the whole corpus, so that trials and the winner are trained alike
 
     def train(self, kind: Kind, source: Path | None = None) -> Path:
         """SAT starts from `source`, a trained system of its features."""
         by_features = {DELTAS: train_deltas, LDA: train_lda_mllt, CPDA: train_cpda}
         step, folder = train_sat if kind.sat else by_features[kind.features], self.folder(kind)
-        inputs = {"data": self.data, "lang": self.lang, "ali_dir": source or self.ali_dir, "dir": folder}
+        inputs: dict[str, Any] = {
+            "data": self.data,
+            "lang": self.lang,
+            "ali_dir": source or self.ali_dir,
+            "dir": folder,
+        }
+        if step is train_cpda and self.seconds < _LEAST_GRAPH_SECONDS:
+            inputs["max_steps"] = 0
         step.run(step.Options(leaves=self.sizes[0], gaussians=self.sizes[1], **inputs, **self.jobs))
         return folder
 
@@ -100,7 +109,9 @@ def train_best_system(
     words.check_phones(ali_dir)
     seconds = {utt: length for utt, length in utterance_seconds(source).items() if utt in source.text}
     total, has_grammar = sum(seconds.values()), (lang / "G.fst").exists()
-    trainer = _Trainer(data, lang, ali_dir, work / "all", sizes or model_sizes(total)[1:], {"nj": nj, "cmd": cmd})
+    trainer = _Trainer(
+        data, lang, ali_dir, work / "all", sizes or model_sizes(total)[1:], {"nj": nj, "cmd": cmd}, total
+    )
 
     kind, choices, tried = Kind(LDA if total >= _LEAST_LDA_SECONDS else DELTAS), Choices(), dict[Kind, Tuned]()
     held_out = _hold_out(source, seconds)
@@ -159,7 +170,7 @@ def _try_systems(
     attempt(best)
     for kind in others:
         # Kaldi reads CPDA's features only through project-feats, so a gain that may be chance does not earn it.
-        if attempt(kind).beats(tried[best], 1.0 if kind.features == CPDA else 0.0):
+        if attempt(kind).beats(tried[best], _CPDA_STANDARD_ERRORS if kind.features == CPDA else 0.0):
             best = kind
     speakers = invert({utt: data.utt2spk[utt] for utt in kept}).values()
     long_enough = [own for own in speakers if sum(seconds[utt] for utt in own) >= _LEAST_SAT_SECONDS_EACH]
@@ -176,11 +187,7 @@ def _features_to_try(seconds: float) -> Iterator[Kind]:
     if seconds < _MOST_DELTAS_SECONDS:
         yield Kind(DELTAS)
     if seconds >= _LEAST_LDA_SECONDS:
-        yield Kind(LDA)
-    if seconds >= _LEAST_CPDA_SECONDS:
-        yield Kind(CPDA)
-    else:
-        log.info("CPDA is not tried: it needs %d minutes of speech", _LEAST_CPDA_SECONDS // 60)
+        yield from (Kind(LDA), Kind(CPDA))
 
 
 def _score(trainer: _Trainer, system: Path, grammar: Path, held_out: Path) -> Tuned:

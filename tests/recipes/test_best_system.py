@@ -33,10 +33,11 @@ def test_one_speakers_utterances_are_held_out_with_their_copies(tmp_path):
 
 
 def test_each_system_is_tried_and_the_folder_holds_the_winner(reference, shared, tmp_path, monkeypatch):
-    for name in ("_LEAST_LDA_SECONDS", "_LEAST_CPDA_SECONDS", "_LEAST_SAT_SECONDS_EACH", "_MOST_DELTAS_SECONDS"):
+    for name in ("_LEAST_LDA_SECONDS", "_LEAST_SAT_SECONDS_EACH", "_MOST_DELTAS_SECONDS"):
         monkeypatch.setattr(best_system, name, 0)
     for trainer in (best_system.train_lda_mllt, best_system.train_cpda, best_system.train_sat):
         brief = {"num_iters": 7, "max_iter_inc": 4, "realign_iters": (5,)}
+        brief |= {} if trainer is best_system.train_sat else {"dim": 20}
         monkeypatch.setattr(trainer, "Options", partial(trainer.Options, **brief))
     monkeypatch.setattr(best_system, "_LEAST_HELD_OUT_WORDS", 30)
     step("subset-data-dir", "--speakers", reference / "data/train", 7, tmp_path / "data")
