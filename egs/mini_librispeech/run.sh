@@ -1,7 +1,9 @@
 #!/usr/bin/env bash
 # Kaldi's Mini LibriSpeech recipe from mono to SAT, then rescoring, and adaptation from 15 seconds a speaker.
-# usage: run.sh [--corpus DIR] [--lexicon FILE] [--test-per-speaker N] [--stage N] [--stop-stage N] [--nj N]
+# usage: run.sh [--corpus DIR] [--lexicon FILE] [--stage N] [--stop-stage N] [--nj N]
+#               [--test-per-speaker N] [--prior-per-speaker N]
 # With no --corpus, the corpus, its lexicon and its language models are downloaded. Needs the extra 'corpora'.
+# The last two options save time: they test on, and learn priors from, only N utterances of each speaker.
 set -euo pipefail
 cd "$(dirname "$0")"
 . ./path.sh
@@ -9,7 +11,8 @@ cd "$(dirname "$0")"
 
 corpus=
 lexicon=
-test_per_speaker= # empty for all
+test_per_speaker=1000000
+prior_per_speaker=1000000
 stage=0
 stop_stage=99
 nj=2
@@ -44,7 +47,7 @@ fi
 if in_stage 4 "Set aside each test speaker's first 15 seconds, and recognise the rest"; then
   steps_py/subset_data_dir.sh --first-seconds 15 data/test data/test_adapt
   steps_py/subset_data_dir.sh --after-seconds 15 data/test data/test_rest
-  steps_py/subset_data_dir.sh --per-spk data/test_rest "${test_per_speaker:-1000000}" data/test_eval
+  steps_py/subset_data_dir.sh --per-spk data/test_rest "$test_per_speaker" data/test_eval
   steps_py/decode.sh "${decode[@]}" exp/tri2b/graph data/test_eval exp/tri2b/decode
   steps_py/decode_fmllr.sh "${decode[@]}" exp/tri3b/graph data/test_eval exp/tri3b/decode
 fi
@@ -55,7 +58,8 @@ if in_stage 5 "Rescore with the larger language model"; then
 fi
 
 if in_stage 6 "Learn how the training speakers differ"; then
-  steps_py/train_auto.sh "${train[@]}" data/train data/lang exp/tri2b_ali exp/tri2b/prior
+  steps_py/subset_data_dir.sh --per-spk data/train "$prior_per_speaker" data/train_prior
+  steps_py/train_auto.sh "${train[@]}" data/train_prior data/lang exp/tri2b_ali exp/tri2b/prior
 fi
 
 methods=(mllr basis-fmllr kemllr mcelr auto)
@@ -63,7 +67,7 @@ if in_stage 7 "Adapt tri2b to the 15 seconds and their transcripts"; then
   for method in "${methods[@]}"; do
     case $method in
       mllr) needs=() ;;
-      mcelr) needs=(--graph exp/tri2b/graph) ;;
+      mcelr) needs=(--graph-dir exp/tri2b/graph) ;;
       *) needs=(--prior-dir exp/tri2b/prior) ;;
     esac
     steps_py/adapt.sh "${train[@]}" --method "$method" ${needs[@]+"${needs[@]}"} \

@@ -16,8 +16,8 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
 def merge_equivalent_states(fst: Fst) -> Fst | None:
-    """Labels and costs stay where they are, and states that cannot be reached go. The rest are numbered depth first,
-    which puts those that a search visits in turn side by side. None if the graph is too deep for this method."""
+    """Labels and costs stay where they are, and states that cannot be reached go. None if the graph is too deep
+    for this method."""
     arcs, final_costs = fst.arcs.copy(), _rounded(fst.final_costs)
     arcs["cost"] = _rounded(arcs["cost"])
     dests = np.ascontiguousarray(arcs["dest"])
