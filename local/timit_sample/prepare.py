@@ -59,7 +59,8 @@ def main(data: Path, corpus: Path) -> None:
         raise PyadaptError(f"{corpus}: has no dr*/*.wav; give the folder that has timitdic.txt")
     spoken, spelled = [], []
     for audio in recordings:
-        speaker, name = audio.parent.name, Path(audio.parent.name, audio.stem)
+        speaker = audio.parent.name
+        name = Path(speaker, f"{speaker}-{audio.stem}")  # MFA finds marks by the file's name alone
         _, samples, prompt = read_text(audio.with_suffix(".txt")).split(None, 2)
         words, phones = (read_timit(audio.with_suffix(suffix)) for suffix in (".wrd", ".phn"))
         for folder, suffix in (("recordings", ".wav"), ("words", ".wrd")):
@@ -72,7 +73,7 @@ def main(data: Path, corpus: Path) -> None:
             (data / "marks" / speaker).mkdir(parents=True, exist_ok=True)
             tiers = {"words": words, "phones": dictionary_phones(phones)}
             write_textgrid(data / "marks" / name.with_suffix(".TextGrid"), tiers, int(samples) / 16000)
-        spoken.append(Utterance(f"{speaker}-{audio.stem}", speaker, None, str(audio)))
+        spoken.append(Utterance(name.name, speaker, None, str(audio)))
         if not audio.stem.startswith("sa"):  # everyone reads these two, so they would leak into the test
             marks = [replace(mark, label=label) for mark in phones if (label := TO_48.get(mark.label, mark.label))]
             spelled.append(replace(spoken[-1], text=" ".join(mark.label for mark in marks), marks={"phones": marks}))

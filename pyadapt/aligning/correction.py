@@ -18,7 +18,7 @@ CUES, TRAITS = 19, 10
 
 _STEP, _REACH, _MARGIN = 0.005, 12, 5  # seconds between the times tried; steps to each side; further steps for cues
 _OFFSETS = _STEP * np.arange(-_REACH, _REACH + 1)
-_RIDGE = 100.0
+_RIDGE = 200.0
 _ITERATIONS = 40
 _WORD_WEIGHT = 2.0  # boundaries between words are fewer, and matter more
 _MOST_BOUNDARIES, _LEAST_BOUNDARIES = 6000, 20

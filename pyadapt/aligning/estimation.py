@@ -32,7 +32,6 @@ _LEAST_FRAMES = 3.0  # a phone with fewer stands for any speech
 class Sample:
     features: Array  # (T, D)
     within: Constrained
-    weight: float = 1.0
 
 
 def expect(model: AcousticModel, samples: Iterable[Sample], acoustic_scale: float, beam: float = _BEAM) -> MlStats:
@@ -47,9 +46,9 @@ def expect(model: AcousticModel, samples: Iterable[Sample], acoustic_scale: floa
         found = paths.posterior
         kept = np.flatnonzero(found.weights > _LEAST_POSTERIOR)
         kept = kept[np.argsort(found.ids[kept].astype(np.uint16), kind="stable")]  # one pdf's frames score together
-        posterior = Posterior(found.frames[kept], found.ids[kept], found.weights[kept] * np.float32(sample.weight))
+        posterior = Posterior(found.frames[kept], found.ids[kept], found.weights[kept])
         stats.gaussians.add(model.gmms, sample.features, posterior)
-        stats.transitions += sample.weight * np.bincount(graph.transition_ids, paths.arc_counts, len(stats.transitions))
+        stats.transitions += np.bincount(graph.transition_ids, paths.arc_counts, len(stats.transitions))
     return stats
 
 

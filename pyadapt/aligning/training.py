@@ -37,7 +37,6 @@ from pyadapt.training.tree.stats import TreeStats
 _FLAT_START_SECONDS = 15 * 60
 _GROWTH_ITERATIONS, _SETTLING_ITERATIONS = 3, 3
 _POWER = 0.25
-_MOST_MARK_WEIGHT = 3.0  # more suits the model to the marked speakers' voices, and the others lose
 _HELD_OUT_SHARE = 0.25  # of the marked passages, to choose a model by
 _LEAST_HELD_OUT_BOUNDARIES = 100
 _CLEAR_GAIN = 0.93  # of the usual model's error, that another must get under
@@ -66,10 +65,7 @@ class _Stage:
 
     @cached_property
     def samples(self) -> list[Sample]:
-        """Marked speech weighs as much as all the rest, up to a limit."""
-        marked = sum(each.seconds for each in self.passages if each.is_marked)
-        rest = sum(each.seconds for each in self.passages) - marked
-        weight = min(max(rest / max(marked, 1e-6), 1.0), _MOST_MARK_WEIGHT)
+        """Marked speech gets no more weight than the rest, which would suit the model to a few voices."""
         search, samples = Search(self.model.acoustic, self.speller, self.model.mfcc), []
         for passage in self.passages:
             features = self.model.features(passage)
@@ -77,7 +73,7 @@ class _Stage:
                 within = search.marked_path(passage, features, self.plan)[1]
             else:
                 within = constrain(passage, self.speller, self.plan)
-            samples.append(Sample(features, within, 1.0 if within.constraints is None else weight))
+            samples.append(Sample(features, within))
         return samples
 
     def paths(self) -> Iterator[tuple[Passage, Sample, PhonePath]]:
