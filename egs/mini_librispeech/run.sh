@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Kaldi's Mini LibriSpeech recipe from mono to SAT, then rescoring, and adaptation from 15 seconds a speaker.
 # usage: run.sh [--corpus DIR] [--lexicon FILE] [--stage N] [--stop-stage N] [--nj N]
-#               [--test-per-speaker N] [--prior-per-speaker N]
+#               [--methods "mllr auto ..."] [--test-per-speaker N] [--prior-per-speaker N]
 # With no --corpus, the corpus, its lexicon and its language models are downloaded. Needs the extra 'corpora'.
 # The last two options save time: they test on, and learn priors from, only N utterances of each speaker.
 set -euo pipefail
@@ -13,6 +13,7 @@ corpus=
 lexicon=
 test_per_speaker=1000000
 prior_per_speaker=1000000
+methods="mllr basis-fmllr kemllr mcelr auto"
 stage=0
 stop_stage=99
 nj=2
@@ -60,13 +61,14 @@ fi
 if in_stage 6 "Learn how the training speakers differ"; then
   steps_py/subset_data_dir.sh --per-spk data/train "$prior_per_speaker" data/train_prior
   steps_py/train_auto.sh "${train[@]}" data/train_prior data/lang exp/tri2b_ali exp/tri2b/prior
+  steps_py/train_kemllr.sh "${train[@]}" data/train_prior data/lang exp/tri2b_ali exp/tri2b/kemllr
 fi
 
-methods=(mllr basis-fmllr kemllr mcelr auto)
 if in_stage 7 "Adapt tri2b to the 15 seconds and their transcripts"; then
-  for method in "${methods[@]}"; do
+  for method in $methods; do
     case $method in
       mllr) needs=() ;;
+      kemllr) needs=(--prior-dir exp/tri2b/kemllr) ;;
       mcelr) needs=(--graph-dir exp/tri2b/graph) ;;
       *) needs=(--prior-dir exp/tri2b/prior) ;;
     esac
@@ -83,6 +85,6 @@ if in_stage 8 "Word error rates"; then
   steps_py/compare.sh tri3b=exp/tri3b/decode rescored=exp/tri3b/decode_large
   echo
   adapted=()
-  for method in "${methods[@]}"; do adapted+=("$method=exp/tri2b/decode_$method"); done
+  for method in $methods; do adapted+=("$method=exp/tri2b/decode_$method"); done
   steps_py/compare.sh unadapted=exp/tri2b/decode "${adapted[@]}"
 fi
