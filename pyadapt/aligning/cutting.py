@@ -27,7 +27,7 @@ _WHOLE_SECONDS = 120.0  # a recording this short is aligned whole if its words a
 
 def cut_long(model: AlignmentModel, speller: Speller, passage: Passage) -> tuple[list[Passage], list[str]]:
     """With a line for each part of the transcript that is not spoken, and each part of the audio that it lacks."""
-    if not passage.is_long:
+    if not passage.is_long or not len(passage.cepstra):
         return [passage], []
     locator = Locator(model, speller, passage)
     spans = locator.locate()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pyadapt
 from pyadapt.aligning.cutting import cut_long
 from pyadapt.aligning.model import ALIGNER, write_alignment_model
 from pyadapt.aligning.passage import with_speaker_means
@@ -17,10 +18,10 @@ from pyadapt.data.utterances import Utterance, data_files
 from pyadapt.kaldi.dict_dir import Pronunciation
 from pyadapt.kaldi.dict_writer import write_dictionary
 from pyadapt.kaldi.program_options import MFCC_SETTINGS
-from pyadapt.pretrained.models import FOLDER_FILES, LEXICON
+from pyadapt.pretrained.models import FOLDER_FILES, GRAPH, LEXICON
 from pyadapt.recipes.align import write_guesses
 from pyadapt.recipes.best_system import train_best_system
-from pyadapt.recipes.spoken_corpus import CorpusOptions, SpokenCorpus, aligner_mfcc
+from pyadapt.recipes.spoken_corpus import CorpusOptions, SpokenCorpus, aligner_mfcc, digest
 from pyadapt.runtime.console import log
 from pyadapt.runtime.options import JobOptions, option
 from pyadapt.runtime.text import write_lines
@@ -29,9 +30,13 @@ from pyadapt.runtime.workspace import Workspace
 from pyadapt.steps import compute_cmvn_stats, make_mfcc, prepare_lang, train_deltas, train_mono
 from pyadapt.training.sizing import model_sizes
 
-_FAILURES = "failures.tsv"
+_FAILURES, _STAMP = "failures.tsv", ".trained_on"
 _FAILURES_SHOWN = 10
 MODEL_FILES = (*FOLDER_FILES, LEXICON, _FAILURES, f"{ALIGNER}/**/*")
+
+
+class AlreadyTrained(Exception):
+    """The folder has the model of just these inputs. Raised, so that the workspace replaces nothing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +51,12 @@ def train_model(options: TrainOptions, path: Path, out: Workspace) -> None:
     spoken = SpokenCorpus(corpus, pronounced.words, aligner_mfcc(corpus), out.scratch / "cepstra")
     if options.marks:
         spoken.add_marks(options.marks)
+    spoken_parts = (
+        (each.utterance.id, each.speaker, each.words, each.sound, each.marked_times) for each in spoken.entries
+    )
+    inputs = digest(pyadapt.__version__, pronounced.lexicon, lexicon, *spoken_parts)
+    if _stamp(out.path, inputs) == _read(out.path / _STAMP).decode(errors="replace").strip():
+        raise AlreadyTrained
     trained = train_aligner(spoken.training_passages(), pronounced.lexicon, spoken.mfcc, lexicon or ())
     used = {entry.word for entry in trained.lexicon}
     whole = [*trained.lexicon, *(entry for entry in lexicon or () if entry.word not in used)]
@@ -58,6 +69,7 @@ def train_model(options: TrainOptions, path: Path, out: Workspace) -> None:
         _train_recognizer(utterances, spoken.mfcc.sample_frequency, trained, options, out)
     finally:
         log.removeFilter(_is_for_users)
+    write_lines(out.staged / _STAMP, [_stamp(out.staged, inputs)])
     write_guesses(pronounced, out.path, options)
     if failures := sorted((name, "; ".join(causes)) for name, causes in spoken.failures.items()):
         write_tsv(out.staged / _FAILURES, ("file", "cause"), failures)
@@ -66,6 +78,17 @@ def train_model(options: TrainOptions, path: Path, out: Workspace) -> None:
         log.warning(
             "%s lists the %d recordings that are left out, wholly or in part", out.path / _FAILURES, len(failures)
         )
+
+
+def _stamp(model: Path, inputs: str) -> str:
+    """Changes with the inputs, and if a part of the model is removed or replaced."""
+    return digest(
+        inputs, *(_read(model / name) for name in ("final.mdl", f"{ALIGNER}/final.mdl", f"{GRAPH}/words.txt"))
+    )
+
+
+def _read(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
 
 
 def _is_for_users(record: logging.LogRecord) -> bool:

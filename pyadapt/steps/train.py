@@ -9,7 +9,7 @@ Example: pyadapt train --lexicon english.dict recordings/ model/
 from dataclasses import dataclass
 from pathlib import Path
 
-from pyadapt.recipes.train import MODEL_FILES, TrainOptions, train_model
+from pyadapt.recipes.train import MODEL_FILES, AlreadyTrained, TrainOptions, train_model
 from pyadapt.runtime.console import log
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import argument, step_output
@@ -24,6 +24,10 @@ class Options(TrainOptions):
 def run(options: Options) -> None:
     if options.model.resolve() == options.corpus.resolve():
         raise PyadaptError(f"{options.model}: is the corpus too; name another folder for the model")
-    with step_output(options, options.model, replaces=MODEL_FILES) as out:
-        train_model(options, options.corpus, out)
-    log.info("the model is in %s", options.model)
+    try:
+        with step_output(options, options.model, replaces=MODEL_FILES) as out:
+            train_model(options, options.corpus, out)
+    except AlreadyTrained:
+        log.info("nothing has changed since the model in %s was trained", options.model)
+    else:
+        log.info("the model is in %s", options.model)

@@ -168,7 +168,8 @@ def test_speakers_tiers_and_intervals_are_kept(model, tmp_path):
     assert abs(errors(tiers["Bob - words"], upper(marks[1] + marks[3]))).max() < 25
 
 
-def test_the_trained_folder_recognises(root, truth, model):
+def test_the_trained_folder_recognises_and_is_not_trained_twice(root, truth, model):
+    assert "nothing has changed" in step("train", "--lexicon", root / "lexicon.txt", root / "corpus", model)
     words = " ".join(mark.label.upper() for mark in truth["ann/0"][0])
     assert words in step("recognize", "--model", model, root / "corpus/ann/0.wav")
 
