@@ -1,8 +1,10 @@
 import importlib
 import os
+import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -60,3 +62,24 @@ def test_a_script_starts_its_step_through_path_sh(tmp_path):
         [REPOSITORY / "steps_py/decode.sh", "--help"], cwd=tmp_path, env=environment, capture_output=True
     )
     assert done.stdout.startswith(b"usage: pyadapt decode ")
+
+
+def test_no_two_classes_share_a_name():
+    """Every step has its `Options`."""
+    sources = (file.read_text("utf-8") for file in REPOSITORY.glob("pyadapt/**/*.py"))
+    names = Counter(name for source in sources for name in re.findall(r"^class ([A-Z]\w*)", source, re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == ["Options"]
+
+
+def test_links_between_pages_lead_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+    broken = []
+    for page in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/**/*.md"), *REPOSITORY.glob("egs/*/*.md")):
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.relative_to(REPOSITORY)}: {path}#{anchor}")
+    assert not broken
