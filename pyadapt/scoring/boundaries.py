@@ -6,7 +6,7 @@ import numpy as np
 
 from pyadapt.data.labels.marks import PAUSE_LABELS, Mark
 from pyadapt.runtime.arrays import Array
-from pyadapt.scoring.bootstrap import Estimate, wer_interval
+from pyadapt.scoring.bootstrap import ConfidenceInterval, wer_interval
 
 _NEAR_MS = 20
 
@@ -25,7 +25,7 @@ def boundary_table(systems: Mapping[str, list[Array]], groups: Sequence[str]) ->
     sums = {name: np.array([each.sum() for each in errors]) for name, errors in systems.items()}
     baseline = next(iter(sums))
 
-    def mean(totals: Array) -> Estimate:
+    def mean(totals: Array) -> ConfidenceInterval:
         return wer_interval(totals / 100, counts, groups)  # the same ratio of sums as a WER, but not in percent
 
     rows = [

@@ -9,7 +9,7 @@ from pyadapt.runtime.errors import PyadaptError
 from pyadapt.runtime.text import parse_int, split_fields
 from pyadapt.runtime.tsv import read_tsv, write_tsv
 from pyadapt.runtime.workspace import check_finished
-from pyadapt.scoring.bootstrap import Estimate, paired_interval, wer_interval
+from pyadapt.scoring.bootstrap import ConfidenceInterval, paired_interval, wer_interval
 from pyadapt.scoring.wer import Errors, sum_errors
 
 PER_UTTERANCE = Path("scoring/per_utt.tsv")
@@ -49,10 +49,10 @@ class Results(dict[str, Result]):
             parts.setdefault(label(result), Results())[result.utterance] = result
         return parts
 
-    def interval(self) -> Estimate:
+    def interval(self) -> ConfidenceInterval:
         return wer_interval(self._totals(self), *self._words_and_groups())
 
-    def change_from(self, baseline: "Results") -> Estimate:
+    def change_from(self, baseline: "Results") -> ConfidenceInterval:
         """`baseline` must have all of these utterances."""
         return paired_interval(self._totals(baseline), self._totals(self), *self._words_and_groups())
 

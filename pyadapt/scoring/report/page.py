@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pyadapt.runtime.console import some
-from pyadapt.scoring.bootstrap import Estimate
+from pyadapt.scoring.bootstrap import ConfidenceInterval
 from pyadapt.scoring.comparison import by_group
 from pyadapt.scoring.plots import line_chart
 from pyadapt.scoring.report.experiment import Decode, Experiment, before_and_after, natural_order
@@ -69,7 +69,7 @@ def _test_set(decodes: list[Decode]) -> Part:
     }
 
 
-def _change(change: Estimate) -> _Change:
+def _change(change: ConfidenceInterval) -> _Change:
     verdict = ("worse" if change.value > 0 else "better") if change.excludes_zero else "unclear"
     return _Change(change.format(signed=True), verdict)
 
