@@ -130,9 +130,10 @@ def unsupervised(fold: Fold) -> None:
 
 
 def eigenmatrices(fold: Fold) -> None:
-    """The other settings stay as the fold's hold-out chose them for KEMLLR."""
+    """The other settings stay as the fold's hold-out chose them. Where that is the linear kernel, KEMLLR gets width 1."""
     chosen = read_stored(fold.model / "prior_kemllr/kemllr.npz", "prior", 1).settings
-    kept = [f"--{name.replace('_', '-')}={chosen[name]}" for name in ("kernel_width", "prior_weight", "interpolation")]
+    kept = [f"--{name.replace('_', '-')}={chosen[name]}" for name in ("prior_weight", "interpolation", "smoothing")]
+    kept.append(f"--kernel-width={chosen['kernel_width'] or 1}")
     most = len(DataDir(fold.data("train")).spk2utt) - 1
     for classes, quarters in product(CLASSES, QUARTERS):
         size = ("--classes", classes, "--eigenmatrices", math.ceil(most * quarters / 4))

@@ -55,7 +55,10 @@ def is_lower(after: Array, before: Array, standard_errors: float = 1.0) -> bool:
 
 
 def climb(
-    start: Settings, grid: Mapping[str, Sequence[Any]], losses: Callable[[list[Settings]], list[Array]]
+    start: Settings,
+    grid: Mapping[str, Sequence[Any]],
+    losses: Callable[[list[Settings]], list[Array]],
+    standard_errors: float = 1.0,
 ) -> Settings:
     """From `start`, move one setting at a time along its ordered values, while the loss clearly falls. So where the
     held-out speakers cannot tell, `start` stands. `losses` gives each group's for each of several settings."""
@@ -66,7 +69,7 @@ def climb(
             moved = [best | {name: values[values.index(best[name]) + step]} for step in steps]
             here, *there = losses([best, *moved])
             winner = int(np.argmin([each.sum() for each in there]))
-            if not is_lower(there[winner], here):
+            if not is_lower(there[winner], here, standard_errors):
                 break
             best, steps = moved[winner], [steps[winner]]
     return best

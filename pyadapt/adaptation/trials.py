@@ -144,7 +144,7 @@ class Trials:
 
 
 def _label(choice: Choice) -> str:
-    return " ".join([choice.method, *(f"{name}={value:g}" for name, value in sorted(choice.settings.items()))])
+    return " ".join([choice.method, *(f"{name}={value}" for name, value in sorted(choice.settings.items()))])
 
 
 def _unigram(counts: dict[int, int]) -> Fst:

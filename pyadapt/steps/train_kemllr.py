@@ -42,7 +42,8 @@ def run(options: Options) -> None:
         raise PyadaptError("--kernel-width: the linear kernel has no width; leave it out")
     data, aligned, parts = open_training_data(options)
     plan, parts = plan_trials(options, data, parts)
-    searched = len(fixed) + (options.kernel == "linear") < len(TUNED)
+    # Smoothing alone is not worth the lattices of a hold-out.
+    searched = len({*fixed, "smoothing"}) + (options.kernel == "linear") < len(TUNED)
     with step_output(options, options.prior_dir, replaces=TUNING_FILES) as out:
         cohort = gather_cohort(out, parts, aligned, data.utt2group, normalised=True)
         trials = Trials(plan)

@@ -23,7 +23,9 @@ TUNED = ("kernel_width", "eigenmatrices", "prior_weight", "interpolation", "smoo
 MOST_EIGENMATRICES = 150  # unless the user asks for more
 _WIDTHS = (0.1, 0.3, 1.0, 3.0, 10.0)
 _FIRST_WIDTH = 1.0
-_KERNEL_STANDARD_ERRORS = 2.0  # it takes several times as long as the linear kernel, and must earn that
+# Standard errors by which two changes must win: dropping eigenmatrices, which the prior already holds back, and the
+# Gaussian kernel, which takes several times as long.
+_CLEARLY = 2.0
 
 
 def train_kemllr(
@@ -44,17 +46,19 @@ def train_kemllr(
     start["eigenmatrices"] = min(start["eigenmatrices"], most)
     grid: dict[str, Sequence[Any]] = {
         "prior_weight": PRIOR_WEIGHTS,
-        "eigenmatrices": counts,
         "interpolation": (0.5, 0.7, 0.85, 1.0),
     }
-    linear = chosen = climb(start, {name: grid[name] for name in grid if name not in fixed}, search.losses)
+    linear = climb(start, {name: grid[name] for name in grid if name not in fixed}, search.losses)
+    if "eigenmatrices" not in fixed:
+        linear = climb(linear, {"eigenmatrices": counts}, search.losses, _CLEARLY)
+    chosen = linear
     if "kernel_width" in fixed:
         chosen = linear | {"kernel_width": fixed["kernel_width"]}
         search.losses([linear, chosen])
     elif kernel != "linear":
         curved = climb(linear | {"kernel_width": _FIRST_WIDTH}, {"kernel_width": _WIDTHS}, search.losses)
         curved_losses, linear_losses = search.losses([curved, linear])
-        if kernel == "gaussian" or is_lower(curved_losses, linear_losses, _KERNEL_STANDARD_ERRORS):
+        if kernel == "gaussian" or is_lower(curved_losses, linear_losses, _CLEARLY):
             chosen = curved
     return {Emllr.name: search.shipped(linear), Kemllr.name: search.shipped(chosen)}
 
