@@ -130,7 +130,7 @@ def unsupervised(fold: Fold) -> None:
 
 
 def eigenmatrices(fold: Fold) -> None:
-    """The other settings stay as the fold's hold-out chose them. Where that is the linear kernel, KEMLLR gets width 1."""
+    """The other settings are the hold-out's. Where it chose the linear kernel, KEMLLR gets width 1."""
     chosen = read_stored(fold.model / "prior_kemllr/kemllr.npz", "prior", 1).settings
     kept = [f"--{name.replace('_', '-')}={chosen[name]}" for name in ("prior_weight", "interpolation", "smoothing")]
     kept.append(f"--kernel-width={chosen['kernel_width'] or 1}")
