@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyadapt.aligning.cutting import cut, cut_at_marks, excerpt
-from pyadapt.aligning.estimation import Sample
+from pyadapt.aligning.estimation import TrainingPassage
 from pyadapt.aligning.flat_start import anneal
 from pyadapt.aligning.locating import Locator, loud_frames
 from pyadapt.aligning.marks import MarkPlan, constrain
@@ -50,7 +50,9 @@ def cut_for_training(
     found = 0
     for _ in range(_MOST_ROUNDS):
         chosen = spread([*short, *pieces], _ROUND_SECONDS)
-        model = anneal(flat, [Sample(flat.features(each), constrain(each, speller, MarkPlan())) for each in chosen])
+        model = anneal(
+            flat, [TrainingPassage(flat.features(each), constrain(each, speller, MarkPlan())) for each in chosen]
+        )
         pieces = []
         for passage in progress(long, "finding words"):
             locator = Locator(model, speller, passage)

@@ -29,12 +29,14 @@ _LEAST_FRAMES = 3.0  # a phone with fewer stands for any speech
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingPassage:
     features: Array  # (T, D)
     within: Constrained
 
 
-def expect(model: AcousticModel, samples: Iterable[Sample], acoustic_scale: float, beam: float = _BEAM) -> MlStats:
+def expect(
+    model: AcousticModel, samples: Iterable[TrainingPassage], acoustic_scale: float, beam: float = _BEAM
+) -> MlStats:
     """The lower `acoustic_scale` is, the more ways to align share each frame."""
     search = ForwardBackward(model.transitions, AlignOptions(beam, math.inf, acoustic_scale, 1.0, 1.0))
     stats = MlStats.zeros(model)

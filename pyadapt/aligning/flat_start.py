@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyadapt.aligning.estimation import Sample, expect, maximize
+from pyadapt.aligning.estimation import TrainingPassage, expect, maximize
 from pyadapt.aligning.locating import loud_frames
 from pyadapt.aligning.model import AlignmentModel
 from pyadapt.aligning.passage import Passage
@@ -70,7 +70,7 @@ def flat_model(passages: Sequence[Passage], phone_set: PhoneSet, mfcc: MfccConfi
     return AlignmentModel(mfcc, pipeline, phone_set, tree, acoustic, mean_prior=prior)
 
 
-def anneal(model: AlignmentModel, samples: Sequence[Sample]) -> AlignmentModel:
+def anneal(model: AlignmentModel, samples: Sequence[TrainingPassage]) -> AlignmentModel:
     acoustic, noise = model.acoustic, noise_phones(model.phone_set)
     for iteration, scale in enumerate(progress(_SCALES.tolist(), "flat start")):
         is_early = iteration < _TIED_ITERATIONS

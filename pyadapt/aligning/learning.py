@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from pyadapt.aligning.correction import MarkedTiming, fit_correction
-from pyadapt.aligning.estimation import Sample, adapt_means, expect
+from pyadapt.aligning.estimation import TrainingPassage, adapt_means, expect
 from pyadapt.aligning.marks import MarkPlan, choose_plan, marked_edges
 from pyadapt.aligning.model import AlignmentModel
 from pyadapt.aligning.passage import Passage
@@ -70,10 +70,10 @@ def adapt_to_marks(
         view = views(passage)
         features = view.features(passage)
         within = view.search.marked_path(passage, features, plan)[1]
-        plain.append(Sample(model.features(passage), within))
-        transformed += [Sample(features, within)] if view.transform is not None else []
+        plain.append(TrainingPassage(model.features(passage), within))
+        transformed += [TrainingPassage(features, within)] if view.transform is not None else []
 
-    def adapted(acoustic: AcousticModel, samples: list[Sample]) -> AcousticModel:
+    def adapted(acoustic: AcousticModel, samples: list[TrainingPassage]) -> AcousticModel:
         stats = expect(acoustic, samples, PATH_OPTIONS.acoustic_scale)
         return replace(acoustic, gmms=adapt_means(acoustic.gmms, stats.gaussians, _MAP_FRAMES))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyadapt.aligning.bootstrap import cut_for_training
 from pyadapt.aligning.correction import mark_errors
-from pyadapt.aligning.estimation import Sample, expect, maximize
+from pyadapt.aligning.estimation import TrainingPassage, expect, maximize
 from pyadapt.aligning.flat_start import PRIOR_FRAMES, anneal, flat_model, new_phone_set, noise_phones
 from pyadapt.aligning.learning import marked_timings, plan_marks, views_of, with_correction
 from pyadapt.aligning.marks import MarkPlan, constrain
@@ -64,7 +64,7 @@ class _Stage:
         return Speller(self.model, self.lexicon)
 
     @cached_property
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[TrainingPassage]:
         """Marked speech gets no more weight than the rest, which would suit the model to a few voices."""
         search, samples = Search(self.model.acoustic, self.speller, self.model.mfcc), []
         for passage in self.passages:
@@ -73,10 +73,10 @@ class _Stage:
                 within = search.marked_path(passage, features, self.plan)[1]
             else:
                 within = constrain(passage, self.speller, self.plan)
-            samples.append(Sample(features, within))
+            samples.append(TrainingPassage(features, within))
         return samples
 
-    def paths(self) -> Iterator[tuple[Passage, Sample, PhonePath]]:
+    def paths(self) -> Iterator[tuple[Passage, TrainingPassage, PhonePath]]:
         search = Search(self.model.acoustic, self.speller, self.model.mfcc)
         for passage, sample in zip(self.passages, self.samples):
             if path := search.best_path(passage, sample.features, sample.within):
