@@ -14,6 +14,7 @@ from pyadapt.methods.baselines.eigenvoices import Eigenvoices
 from pyadapt.methods.baselines.fmllr import Fmllr
 from pyadapt.methods.baselines.map import Map
 from pyadapt.methods.baselines.mixture_weights import MixtureWeights
+from pyadapt.methods.baselines.mllr import Mllr
 from pyadapt.methods.mcelr.estimator import Mcelr
 from pyadapt.runtime.errors import PyadaptError
 
@@ -48,9 +49,12 @@ class Auto(Method):
 
     @cached_property
     def first_pass_stack(self) -> list[Method]:
-        """Stages with few parameters, for seconds of speech with no transcript. Empty if none were learnt."""
-        chosen = _chosen_stages(self.setup.prior(self.name), "first_pass") if self.name in self.setup.priors else []
-        return [create_method(name, self.setup, settings) for name, settings in chosen]
+        """Stages with few parameters, for seconds of speech with no transcript. Where none were learnt, fMLLR takes
+        the place of MLLR, which gains nothing from so little."""
+        if self.name in self.setup.priors and (chosen := _chosen_stages(self.setup.prior(self.name), "first_pass")):
+            return [create_method(name, self.setup, settings) for name, settings in chosen]
+        kept = [method for method in self.untranscribed_stack if not isinstance(method, Mllr)]
+        return kept if any(method.transforms_features for method in kept) else [Fmllr(self.setup), *kept]
 
     @cached_property
     def untranscribed_stack(self) -> list[Method]:
@@ -68,7 +72,7 @@ class Auto(Method):
 
     def adapt(self, evidence: Evidence) -> Outcome:
         if not evidence.transcribed:
-            brief = evidence.count < _FIRST_PASS_FRAMES and self.first_pass_stack
+            brief = evidence.count < _FIRST_PASS_FRAMES
             return adapt_in_turn(self.first_pass_stack if brief else self.untranscribed_stack, evidence)
         usable = [method for method in self.stack if evidence.totals is None or not method.needs_frames]
         if self.setup.find_rivals and len(evidence.speech) >= _MCELR_UTTERANCES:

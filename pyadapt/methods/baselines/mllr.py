@@ -22,6 +22,7 @@ from pyadapt.training.fmllr import identity_transform, weighted_scatter, well_co
 MllrForm = Literal["full", "block", "diagonal"]
 
 _BLOCKS = 3  # statics, deltas and accelerations
+_BRIEF_FRAMES, _FIRST_PASS_SILENCE_WEIGHT = 1000, 0.01
 _RIDGE = 1e-3  # keeps the prior invertible when a model has fewer Gaussians than dimensions
 
 
@@ -81,6 +82,12 @@ class Mllr(Method):
     @cached_property
     def _pull(self) -> Array:
         return self.tau * prior_scatter(self.setup.gmms)
+
+    def weigh(self, evidence: Evidence) -> Evidence:
+        """A first pass calls the words that it misses silence, and seconds of speech cannot outweigh that."""
+        if evidence.transcribed or evidence.count >= _BRIEF_FRAMES or self.silence_weight != 1:
+            return super().weigh(evidence)
+        return replace(self, silence_weight=_FIRST_PASS_SILENCE_WEIGHT).weigh(evidence)
 
     def estimate(self, evidence: Evidence) -> Parameters:
         gmms, stats = evidence.adapted.gmms, evidence.stats

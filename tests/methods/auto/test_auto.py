@@ -110,7 +110,7 @@ def test_auto_does_not_learn_a_first_passs_errors_gaussian_by_gaussian(rng):
 
 @pytest.mark.parametrize(
     ("frames", "transcribed", "labellings", "methods"),
-    [(1500, True, 1, "mllr,map"), (1500, False, 2, "mllr"), (500, False, 1, "mllr")],
+    [(1500, True, 1, "mllr,map"), (1500, False, 2, "mllr"), (500, False, 1, "fmllr")],
 )
 def test_auto_labels_plenty_of_untranscribed_speech_twice(rng, frames, transcribed, labellings, methods):
     gmms, labellers = random_gmms(rng), []

@@ -1,5 +1,7 @@
 """Each baseline recovers what was planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -144,3 +146,15 @@ def test_a_sat_speaker_without_speech_keeps_the_independent_model(rng, gmms, fra
     assert (adaptation.method, adaptation.fallbacks) == ("none", (f"{frames} frames of speech, under 10",))
     assert adapted.gmms is setup.si_gmms
     assert np.isfinite([adaptation.before, adaptation.after]).all()
+
+
+@pytest.mark.parametrize(
+    ("transcribed", "frames", "learns"), [(False, 500, False), (False, 2000, True), (True, 500, True)]
+)
+def test_mllr_does_not_learn_the_silence_of_a_brief_first_pass(transcribed, frames, learns):
+    rng = np.random.default_rng(0)
+    gmms = random_gmms(rng)
+    setup = replace(setup_of(gmms), silence=np.ones(gmms.num_gaussians, bool))
+    speech = replace(speak(rng, gmms, frames, gmms.means + 1), transcribed=transcribed)
+    moved = Mllr(setup).adapt(evidence_of(gmms, speech)).evidence.adapted.gmms.means - gmms.means
+    assert (moved.mean() > 0.1) == learns
