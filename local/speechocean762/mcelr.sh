@@ -13,13 +13,10 @@ trial() {
 }
 trial mllr --method mllr
 trial mcelr --method mcelr
-# MCELR aligns again under MLLR's model. This shows what that alone is worth.
-trial realigned --method mllr --passes 2
 
 awk 'NR == FNR { age[$1] = $2; next } { print $1, (age[$2] < 18 ? "children" : "adults") }' \
   data/test/spk2age data/test_eval/utt2spk >$exp/utt2age
-steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr MCELR=exp/lda/decode_mcelr_mcelr \
-  "MLLR, two passes=exp/lda/decode_mcelr_realigned"
+steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr MCELR=exp/lda/decode_mcelr_mcelr
 
 local/speechocean762/mcelr_seeds.sh "$1"
 local/speechocean762/mcelr_paper.sh "$1"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The MCELR paper's experiment on every fifth test speaker: the MCE-trained model, rivals from a loop of words under the
+# The MCELR paper's experiment on every tenth test speaker: the MCE-trained model, rivals from a loop of words under the
 # ML-trained one, and accuracy against the amount of speech.
 # usage: local/speechocean762/mcelr_paper.sh <jobs>    After mcelr_seeds.sh.
 set -euo pipefail
@@ -10,7 +10,7 @@ exp=exp/mcelr/paper
 loop=$exp/loop
 mkdir -p $exp/figures
 
-awk 'NR % 5 == 0 { print $1 }' data/test/spk2utt >$exp/speakers
+awk 'NR % 10 == 0 { print $1 }' data/test/spk2utt >$exp/speakers
 for part in eval adapt2 adapt10; do
   steps_py/subset_data_dir.sh --spk-list $exp/speakers data/test_$part $exp/$part
 done

@@ -76,13 +76,12 @@ def adapt_to_transcripts(
     alignment: AlignOptions,
     max_misfit: float,
     rivals: RivalPlan,
-    groups: dict[str, str],
     output: Path,
 ) -> tuple[list[Entry], int]:
     """The job's speakers, and how many alignments succeeded."""
     system = load_system(model_dir)
     adapter, labels = plan.adapter(system, lang.silence_phones), TranscriptLabels(system, lang, alignment, max_misfit)
-    setup = replace(adapter.setup, find_rivals=RivalFinder(rivals, lang, system, corpus.number), groups=groups)
+    setup = replace(adapter.setup, find_rivals=RivalFinder(rivals, lang, system, corpus.number))
     adapter = replace(adapter, setup=setup)
     shards = ShardWriter(output, corpus.number, system.model.fingerprint)
     for key, features in plan.units(corpus, system):

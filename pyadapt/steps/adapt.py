@@ -80,7 +80,7 @@ def _from_transcripts(
     parts = split_corpus(data, options.nj, lang.encode(data.text))
     system.check_features(parts[0].raw_dim, data.path)
     alignment, rivals = AlignOptions(options.beam, options.retry_beam), options.rival_plan()
-    arguments = system.path, lang, plan, alignment, options.max_misfit, rivals, data.utt2group, out.staged
+    arguments = system.path, lang, plan, alignment, options.max_misfit, rivals, out.staged
     results = list(out.jobs.run("adapt", adapt_to_transcripts, parts, *arguments))
     if not any(aligned for _, aligned in results):
         raise PyadaptError(

@@ -25,8 +25,6 @@ Optimizer = Literal["quickprop", "gpd"]
 McelrForm = Literal["guarded", "plain"]
 McelrStart = Literal["mllr", "none"]
 
-LEAST_UTTERANCES = 20
-
 
 @dataclass
 class Mcelr(Method):
