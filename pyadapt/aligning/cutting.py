@@ -20,7 +20,7 @@ _MARGIN = 40  # of pause at each end of a passage
 _STRAY_SOUND = 40  # between two words, that is a breath or a stumble and no passage of its own
 _REPORTED_SPEECH = 150
 
-_MOST_BRIDGED_WORDS = 12
+_ALWAYS_BRIDGED_WORDS, _MOST_BRIDGED_WORDS = 4, 12
 _FRAMES_A_LETTER = 2, 25  # the rates at which a few words that were not found may have been spoken
 _WHOLE_SECONDS = 120.0  # a recording this short is aligned whole if its words are not found
 
@@ -76,7 +76,7 @@ def cut(passage: Passage, spans: Array, quiet: Array) -> tuple[list[Passage], li
 def _bridges(missing: list[str], sound: int, frames: int) -> bool:
     """Whether a gap is better aligned with its neighbours than left out."""
     letters = sum(map(len, missing))
-    fits = frames >= _FRAMES_A_LETTER[0] * letters or len(missing) <= 2
+    fits = frames >= _FRAMES_A_LETTER[0] * letters or len(missing) <= _ALWAYS_BRIDGED_WORDS
     few = len(missing) <= _MOST_BRIDGED_WORDS and frames <= _LONGEST
     return fits and few and sound <= _STRAY_SOUND + _FRAMES_A_LETTER[1] * letters
 

@@ -27,7 +27,7 @@ from pyadapt.training.tree.stats import frame_moments
 # With this weight a state's mean leans on its phone's, so that a rare phone's outer states don't learn its neighbours.
 PRIOR_FRAMES = 100.0
 
-_STATES = 3
+STATES = 3
 _PAUSE_PROBABILITY = 0.3
 _PAUSES_AT_ENDS = SentenceSilence(0.9, 1.0, 0.1)
 _PAUSE_STAYS = 30  # times as often as it moves on: with shorter pauses, words take in the silence around them
@@ -44,7 +44,7 @@ def new_phone_set(lexicon: Sequence[Pronunciation]) -> PhoneSet:
     silent = [SILENCE, *sorted((phones & NONSPEECH_PHONES | {unknown}) - {SILENCE})]
     numbers = {phone: number for number, phone in enumerate([*silent, *sorted(phones - NONSPEECH_PHONES)], 1)}
     silence = list(range(1, len(silent) + 1))
-    topology = standard_topology(range(len(silent) + 1, len(numbers) + 1), _STATES, silence, _STATES)
+    topology = standard_topology(range(len(silent) + 1, len(numbers) + 1), STATES, silence, STATES)
     return PhoneSet(numbers, silence, SILENCE, unknown, topology, _PAUSE_PROBABILITY, _PAUSES_AT_ENDS)
 
 

@@ -57,6 +57,7 @@ class Locator:
                 found = self._follow(begin, end, first, after, other_speech, thorough=True)
                 spans[first:after] = NOT_FOUND
                 spans[found[:, 0]] = found[:, 1:]
+        spans[_strays(spans, self.quiet)] = NOT_FOUND
         log.debug("found %d of %d words, %d as anchors", (spans[:, 0] >= 0).sum(), self._words, len(anchors))
         return spans
 
@@ -146,6 +147,14 @@ def _anchors(rows: Array) -> Array:
             kept.append(index)
             wanted -= 1
     return rows[kept[::-1]]
+
+
+def _strays(spans: Array, quiet: Array) -> list[int]:
+    """A word or two in the midst of other speech have only been heard by chance."""
+    found, spoken = np.flatnonzero(spans[:, 0] != NOT_FOUND), np.concatenate([[0], np.cumsum(~quiet)])
+    is_apart = spoken[np.append(spans[found, 0], len(quiet))] - spoken[np.append(0, spans[found, 1])] > _ANCHOR_FRAMES
+    groups = np.split(found, np.flatnonzero(is_apart))[1:-1]
+    return [word for group in groups if len(group) < _ANCHOR_WORDS for word in group.tolist()]
 
 
 def _gaps(anchors: Array, quiet: Array, words: int) -> Iterator[tuple[int, int, int, int]]:

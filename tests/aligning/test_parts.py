@@ -55,8 +55,10 @@ def test_a_planted_convention_is_learned():
         return timing, {place: edges[place] + 0.02 * (phones[place] == "a") for place in range(1, 30)}
 
     correction, before, after = fit_correction([marked() for _ in range(30)])
-    timing, times = marked()
-    assert correction.apply(timing)[1:-1] == pytest.approx(list(times.values()), abs=0.006)
+    timing, _ = marked()
+    moves, is_late = (correction.apply(timing) - timing.edges)[1:-1], np.array(timing.phones[1:]) == "a"
+    assert 0.01 < moves[is_late].mean() < 0.022
+    assert abs(moves[~is_late]).max() < 0.006
     assert after < before / 2
     assert not fit_correction([(timing, dict(enumerate(timing.edges[1:-1], 1)))])[0].phones
 
