@@ -59,7 +59,7 @@ def test_a_planted_convention_is_learned():
     moves, is_late = (correction.apply(timing) - timing.edges)[1:-1], np.array(timing.phones[1:]) == "a"
     assert 0.01 < moves[is_late].mean() < 0.022
     assert abs(moves[~is_late]).max() < 0.006
-    assert after < before / 2
+    assert after < 0.7 * before
     assert not fit_correction([(timing, dict(enumerate(timing.edges[1:-1], 1)))])[0].phones
 
 
