@@ -13,7 +13,7 @@ from pyadapt.kaldi.const_arpa import ConstArpa
 from pyadapt.model.fst import Fst
 
 _REMEMBERED = 2**16  # steps
-_FAILURE = -1  # as a label: an arc to take only when no other reads the word
+_FAILURE = 2**31 - 1  # as a label: an arc to take only when no other reads the word
 
 _Subset = tuple[tuple[int, float], ...]  # states of a grammar, each with its cost above the cheapest
 _History = tuple[int, ...]
