@@ -15,7 +15,7 @@ nj=1
 
 acwt=0.2
 folds=(1 2 3 4)
-systems=(sequences full partial curve)
+systems=(sequences full partial curve soft_curve)
 inputs=(--lexicon data/lexicon.txt data/recordings)
 
 timed() {
@@ -90,13 +90,14 @@ if in_stage 4 "Features, the phones as words, and a bigram for each fold"; then
   done
 fi
 
-if in_stage 5 "Sequences, full labels, partial labels and the curve, with the paper's settings"; then
+if in_stage 5 "Sequences, full labels, partial labels and the paper's curve, and a soft one that is centred"; then
   for fold in "${folds[@]}"; do
     labels=(--labels "data/train$fold/phones.ctm")
     system "$fold" sequences
     system "$fold" full "${labels[@]}"
     system "$fold" partial "${labels[@]}" --drop-frames 8
     system "$fold" curve "${labels[@]}" --drop-frames 8 --alpha 8 --beta 0.25 --eta 1000
+    system "$fold" soft_curve "${labels[@]}" --drop-frames 8 --alpha 1 --beta 0.5 --eta 10
   done
 fi
 

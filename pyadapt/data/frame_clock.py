@@ -38,6 +38,10 @@ class FrameClock:
     def frames(self, seconds: Times) -> Times:
         return (seconds - self.origin) / self.shift
 
+    def count(self, seconds: float) -> int:
+        """The frames of a recording this long."""
+        return math.floor((seconds - 2 * self.origin) / self.shift + (_ROUNDING if self.origin else 0.5))
+
     def span(self, start: float, end: float) -> tuple[int, int]:
         """The first frame whose middle lies from `start` to `end`, and the one after the last. An instant, or too
         short a time, gets the frame that it falls in."""

@@ -6,12 +6,13 @@ Example: pyadapt make-partial-labels --keep-one middle data/train labels/words.c
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from pyadapt.data.durations import utterance_seconds
 from pyadapt.data.frame_clock import FrameClock, read_frame_clock
 from pyadapt.data.labels.columns import ctm_lines
 from pyadapt.data.labels.marks import Mark, drop_frames, keep_one_frame, labelled_frames
@@ -47,6 +48,10 @@ def run(options: Options) -> None:
             raise PyadaptError(f"{mark.where}: CTM needs a label of one word, and this is {mark.label!r}; correct it")
         if mark.end < mark.start:
             log.warning("%s: '%s' runs backwards; its ends are swapped", mark.where, mark.label)
+    for utt, seconds in (utterance_seconds(data) if data.has("utt2dur") else {}).items():
+        end = clock.seconds(clock.count(seconds))  # the audio outlasts the last frame, and so may the last mark
+        if utt in full and full[utt][-1].start < end < full[utt][-1].end:
+            full[utt][-1] = replace(full[utt][-1], end=end)
     partial = {utt: _partial(utt, full[utt], options, clock) for utt in sorted(full)}
     with atomic_file(options.ctm) as temporary:
         write_lines(temporary, (line for utt, marks in partial.items() for line in ctm_lines(utt, marks)))

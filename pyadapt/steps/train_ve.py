@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pyadapt.methods.virtual_evidence.curve_files import read_curves
+from pyadapt.methods.virtual_evidence.options import VE_FILES
 from pyadapt.methods.virtual_evidence.score_curves import Curve, Curves
 from pyadapt.runtime.errors import PyadaptError
 from pyadapt.steps._framework import argument, option, step_output
-from pyadapt.steps._virtual_evidence import VE_FILES, VeOptions, VeTraining
+from pyadapt.steps._virtual_evidence import VeOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,7 @@ def run(options: Options) -> None:
     shapes_marks = options.eta or options.curves or options.drop_frames or options.unmarked == "silence"
     if shapes_marks and not (options.labels or options.ali_dir):
         raise PyadaptError("--eta, --curves, --drop-frames and --unmarked act on marks; give --labels or --ali-dir")
-    training = VeTraining(options, options.data, options.lang, options.dir)
+    training = options.training(options.data, options.lang, options.dir)
     pairs = read_curves(options.curves, training.classes) if options.curves else {}
     curves = Curves(Curve(options.alpha, options.beta, options.eta), training.classes, pairs)
     with step_output(options, options.dir, replaces=VE_FILES, also_reads=options.label_files) as out:

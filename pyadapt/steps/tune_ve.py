@@ -20,6 +20,7 @@ from pyadapt.kaldi.data_dir import DataDir
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.methods.virtual_evidence.curve_files import write_curves
 from pyadapt.methods.virtual_evidence.curve_search import CurveRanges, search_complex, search_grid
+from pyadapt.methods.virtual_evidence.options import VE_FILES, VeTraining, nested_workspace
 from pyadapt.methods.virtual_evidence.score_curves import Curve, Curves
 from pyadapt.runtime.console import log, some
 from pyadapt.runtime.errors import PyadaptError
@@ -29,7 +30,7 @@ from pyadapt.runtime.workspace import Workspace
 from pyadapt.scoring.results import read_results
 from pyadapt.steps import decode, mkgraph
 from pyadapt.steps._framework import argument, option, step_output
-from pyadapt.steps._virtual_evidence import VE_FILES, VeOptions, VeTraining, nested_workspace
+from pyadapt.steps._virtual_evidence import VeOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +64,7 @@ def run(options: Options) -> None:
         raise PyadaptError("--classes gives too many settings for a grid; add --search complex")
     if not (options.alpha and options.beta and options.eta):
         raise PyadaptError("--alpha, --beta or --eta is empty; give each at least one value")
-    training = VeTraining(options, options.data, options.lang, options.dir)
+    training = options.training(options.data, options.lang, options.dir)
     dev_lang = LangDir(options.dev_lang or options.lang)
     dev_lang.check_phones(options.lang)
     read_grammar(dev_lang)

@@ -16,6 +16,7 @@ def test_a_burst_is_centred_where_it_was_planted(snip_edges, rate, length, shift
     samples[5 * rate : round(5.2 * rate)] = 1000 * (-1) ** np.arange(round(0.2 * rate))
     energy = np.exp(compute_mfcc(samples, config)[:, 0].astype(float))
     middle = np.average(np.arange(len(energy)) + 0.5, weights=energy)
+    assert FrameClock.of(config).count(6.0) == len(energy)
     assert FrameClock.of(config).seconds(middle) == pytest.approx(5.1, abs=1e-3)
 
 
