@@ -28,7 +28,7 @@ from pyadapt.steps._rivals import RivalOptions
 from pyadapt.training.discriminative.rivals import RivalFinder
 
 OPTIMIZERS = {"gpd": "GPD", "quickprop": "Quickprop"}
-RATES = (0.3 * Mcelr.rate, Mcelr.rate, 3 * Mcelr.rate)
+RATES = (0.02, 0.1, 0.5)
 
 Curves = dict[tuple[str, float], Array]  # by optimizer and rate: the loss after each epoch
 

@@ -62,7 +62,9 @@ def test_mcelr_makes_fewer_errors_than_its_mllr_on_its_own_speech(
     reference, room, mllr_errors, tmp_path, monkeypatch, options
 ):
     monkeypatch.chdir(reference)
-    assert adapt(reference, room, tmp_path, "--mcelr-form", "plain", *options)["method"] == "mllr,mcelr"
+    assert (
+        adapt(reference, room, tmp_path, "--mcelr-form", "plain", "--mcelr-rate", 2, *options)["method"] == "mllr,mcelr"
+    )
     assert errors(reference, room, tmp_path, "--adapt-dir", tmp_path) < mllr_errors
 
 

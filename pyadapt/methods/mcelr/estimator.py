@@ -25,6 +25,9 @@ Optimizer = Literal["quickprop", "gpd"]
 McelrForm = Literal["guarded", "plain"]
 McelrStart = Literal["mllr", "none"]
 
+# Nothing but short steps holds the plain form back, and Quickprop's grow 150-fold in ten epochs.
+_GUARDED_RATE, _PLAIN_RATES = 4.0, {"quickprop": 0.02, "gpd": 0.6}
+
 
 @dataclass
 class Mcelr(Method):
@@ -35,7 +38,9 @@ class Mcelr(Method):
     form: McelrForm = option("guarded", "guarded against overtraining, or as in the paper")
     optimizer: Optimizer = option("quickprop", "the optimiser", flag="optimizer")
     epochs: int = option(10, "passes through the speech", low=1)
-    rate: float = option(4.0, "size of the first step; 1 is Newton's, if the loss curved as the likelihood does", low=0)
+    rate: float | None = option(
+        None, "size of the first step, relative to a maximum-likelihood step; by default it suits the form", low=0
+    )
     classes: int = option(16, "leaves of the regression tree", low=1, high=1000)
     alpha: float = option(0.5, "slope of the sigmoid, over the median size of the measures at the start", low=1e-6)
     beta: float = option(0.0, "offset of the sigmoid; below 0, transcripts that win count for more")
@@ -110,7 +115,8 @@ class Mcelr(Method):
         return Regression.of(gmms, np.unique(nodes, return_inverse=True)[1], occupancy, self.tau, self._guarded)
 
     def _descend(self, problem: McelrProblem, unit: float) -> Descent:
-        start, rate = problem.regression.origin, self.rate / unit
+        usual = _GUARDED_RATE if self._guarded else _PLAIN_RATES[self.optimizer]
+        start, rate = problem.regression.origin, (usual if self.rate is None else self.rate) / unit
         if self.optimizer == "gpd":
             return gpd(problem.value, problem.sample_gradient, len(problem.utterances), start, rate, self.epochs)
         return quickprop(problem.value_and_gradient, start, rate, self.epochs)

@@ -33,7 +33,8 @@ class MCELR:
     start : "mllr" to estimate MLLR transforms first, or "none" for a model that is adapted already
     optimizer : "quickprop" or "gpd"
     epochs : passes through the speech
-    rate : size of the first step; 1 would be Newton's, if the loss curved as the likelihood does
+    rate : size of the first step; 1 would be Newton's, if the loss curved as the likelihood does. None suits seconds
+        of speech, which larger steps overtrain on
     classes : most regression classes
     alpha : the sigmoid's slope, over the median size of the misclassification measures at the start
     beta : its offset
@@ -50,7 +51,7 @@ class MCELR:
     >>> said = [(rng.normal(0.3 + pdf, 0.3, size=(10, 1)), [pdf] * 10, [[1 - pdf] * 10]) for pdf in [0, 1] * 20]
     >>> def errors(model):
     ...     return sum(int(model.log_likelihoods(x).sum(axis=0).argmax()) != pdfs[0] for x, pdfs, _ in said)
-    >>> mcelr = MCELR(start="none")
+    >>> mcelr = MCELR(start="none", rate=2.0)
     >>> errors(model), errors(mcelr.apply(model, mcelr.estimate(model, said)))
     (20, 0)
     """
@@ -58,7 +59,7 @@ class MCELR:
     start: McelrStart = option("mllr", "what the transforms start from")
     optimizer: Optimizer = option("quickprop", "the optimiser")
     epochs: int = option(Mcelr.epochs, "passes through the speech", low=1)
-    rate: float = option(Mcelr.rate, "size of the first step", low=0)
+    rate: float | None = option(Mcelr.rate, "size of the first step", low=0)
     classes: int = option(Mcelr.classes, "most regression classes", low=1)
     alpha: float = option(Mcelr.alpha, "slope of the sigmoid", low=1e-6)
     beta: float = option(Mcelr.beta, "offset of the sigmoid")
