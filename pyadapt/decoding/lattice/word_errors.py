@@ -90,7 +90,7 @@ def _running_sums(tables: ScoringTables, blocks: Array, cell_blocks: Array, cell
     sums, scores = np.zeros((len(cell_pdfs), BLOCK + 1), np.float32), np.empty((len(tables[0]) - 1, BLOCK), np.float32)
     for cell in range(len(cell_pdfs)):
         pdf = np.int64(cell_pdfs[cell])
-        score_block(tables, blocks, np.int64(cell_blocks[cell]), pdf, scores)
+        score_block(tables, blocks, int(cell_blocks[cell]), pdf, scores)
         for frame in range(BLOCK):
             sums[cell, frame + 1] = sums[cell, frame] + scores[pdf, frame]
     return sums
