@@ -14,7 +14,7 @@ sed 's/--fmllr-min-count=200/--fmllr-min-count=22/' steps/decode_basis_fmllr.sh 
 decode() {
   local search=(--acwt "$4" --beam "$(awk "BEGIN { print 160 * $4 }")" --lattice-beam 5)
   [ "$1" = $basis ] || search+=(--decode-extra-opts --min-active=20)
-  bash "$1" --nj "$nj" --skip-scoring true "${search[@]}" ${5:+--si-dir "$5"} exp/kaldi/graph "data/$2" "$3"
+  bash "$1" --nj "$nj" --skip-scoring true "${search[@]}" ${5:+--si-dir "$5"} "$(dirname "$3")/graph" "data/$2" "$3"
 }
 
 # evaluate <script> <model-dir> <name> [<model-dir of the first pass>]

@@ -1,17 +1,22 @@
 #!/usr/bin/env bash
-# Train Kaldi's four systems with its own scripts and programs, on the recipe's features and lang directory.
-# usage: local/digits/kaldi_train.sh <jobs>    From egs/digits, after its stage 1, with KALDI_ROOT set.
+# Train systems with Kaldi's own scripts and programs, on the recipe's features and lang directory.
+# usage: local/digits/kaldi_train.sh <jobs> [lda] [sat] [deltas]    From egs/digits, after its stage 2.
 set -euo pipefail
 . local/digits/kaldi_path.sh
+nj=$1
+shift
 inputs=(data/train data/lang)
-sizes=(--train-tree false 181 560)
-schedule=(--num-iters 20 --max-iter-inc 14)
+projected=(--num-iters 20 --max-iter-inc 14 --realign-iters "8 16" --train-tree false)
 
-steps/train_mono.sh --nj "$1" --totgauss 560 "${schedule[@]}" --realign-iters "1 2 3 4 6 8 11 14 18" \
-  "${inputs[@]}" exp/kaldi/deltas
-steps/train_lda_mllt.sh --dim 39 "${schedule[@]}" --realign-iters "8 16" "${sizes[@]}" \
-  "${inputs[@]}" exp/kaldi/deltas exp/kaldi/lda
-# This also leaves the LDA model's basis in exp/kaldi/lda.
-steps/train_sat_basis.sh "${schedule[@]}" --realign-iters "8 16" --fmllr-iters 12 "${sizes[@]}" \
-  "${inputs[@]}" exp/kaldi/lda exp/kaldi/sat
-utils/mkgraph.sh data/lang exp/kaldi/deltas exp/kaldi/graph
+for system in ${*:-lda sat deltas}; do
+  case $system in
+    lda) # from the alignments that our own LDA and CPDA start from
+      steps/train_lda_mllt.sh --dim 39 "${projected[@]}" 181 560 "${inputs[@]}" exp/deltas exp/kaldi/lda
+      steps/get_fmllr_basis.sh "${inputs[@]}" exp/kaldi/lda
+      ;;
+    sat) steps/train_sat_basis.sh --fmllr-iters 12 "${projected[@]}" 181 560 "${inputs[@]}" exp/kaldi/lda exp/kaldi/sat ;;
+    deltas) steps/train_mono.sh --nj "$nj" --totgauss 560 "${inputs[@]}" exp/kaldi/deltas ;;
+    *) echo "$0: error: no system '$system'; give lda, sat or deltas" >&2 && exit 1 ;;
+  esac
+  utils/mkgraph.sh data/lang "exp/kaldi/$system" "exp/kaldi/$system/graph"
+done
