@@ -54,6 +54,7 @@ if in_stage 3 "Learn the priors"; then
   for model in lda cpda; do
     steps_py/train_basis_fmllr.sh "${train[@]}" "${inputs[@]}" exp/$model exp/$model/prior
   done
+  local/digits/simulate.sh "$nj" "${noise:-download/noise}"
 fi
 
 if in_stage 4 "Unadapted: choose the scale and the penalty on dev, and decode test"; then
@@ -68,13 +69,15 @@ if in_stage 5 "The same, adapted to each utterance with no transcript"; then
   "${evaluate[@]}" exp/lda basis --method basis-fmllr
   "${evaluate[@]}" exp/cpda essem --method essem
   "${evaluate[@]}" exp/cpda stack --method basis-fmllr,essem
+  "${evaluate[@]}" exp/cpda wider --method basis-fmllr,essem --prior-dir exp/cpda/wider_prior
 fi
 
 if in_stage 6 "Report"; then
   "${table[@]}" --by-subset deltas=exp/deltas/test_plain "means only=exp/deltas/test_means" ESSEM=exp/deltas/test_essem
   "${table[@]}" --by-subset LDA=exp/lda/test_plain CPDA=exp/cpda/test_plain
   "${table[@]}" --plot exp/wer_by_snr.svg "LDA, basis fMLLR=exp/lda/test_basis" CPDA=exp/cpda/test_plain \
-    "CPDA, ESSEM=exp/cpda/test_essem" "CPDA, basis fMLLR, ESSEM=exp/cpda/test_stack"
+    "CPDA, ESSEM=exp/cpda/test_essem" "CPDA, basis fMLLR, ESSEM=exp/cpda/test_stack" \
+    "the same, simulated environments=exp/cpda/test_wider"
   steps_py/report.sh exp
 fi
 
@@ -87,6 +90,5 @@ if in_stage 8 "Kaldi on the same lists"; then
   local/digits/kaldi_train.sh "$nj"
   local/digits/kaldi_decode.sh "$nj"
   "${table[@]}" "LDA, basis fMLLR"=exp/kaldi/lda/test_basis "SAT, basis fMLLR"=exp/kaldi/sat/test_basis \
-    LDA=exp/kaldi/lda/test_plain deltas=exp/kaldi/deltas/test_plain "ours: CPDA, ESSEM=exp/cpda/test_essem" \
-    "ours: CPDA, basis fMLLR, ESSEM=exp/cpda/test_stack"
+    LDA=exp/kaldi/lda/test_plain deltas=exp/kaldi/deltas/test_plain "our best"=exp/cpda/test_wider
 fi
