@@ -61,7 +61,8 @@ class Options(ProjectionOptions):
 
     def embedding_plan(self) -> EmbeddingPlan:
         settings = {field.name: getattr(self, field.name) for field in fields(EmbeddingPlan)}
-        return EmbeddingPlan(**settings | {"start": self.start or ("lda" if self.method == "cpda" else "graphs")})
+        settings["start"] = self.start or ("lda" if self.method == "cpda" else "graphs")
+        return EmbeddingPlan(**settings)
 
 
 def run(options: Options) -> None:

@@ -1,6 +1,5 @@
 """Training on features from CPDA, LPDA or LPP: sample frames, estimate the projection, then train with MLLT."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -97,7 +96,7 @@ class Labels:
     class_of: Array  # by transition id
     silent: Array  # the same
 
-    def alignments(self, corpus: Corpus) -> Mapping[str, Array]:
+    def alignments(self, corpus: Corpus) -> dict[str, Array]:
         return read_alignments(self.ali_dir, corpus, self.transitions)
 
 
