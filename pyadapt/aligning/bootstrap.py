@@ -125,7 +125,9 @@ def likely_vowels(lexicon: Sequence[Pronunciation]) -> set[str]:
         vowel = excess.argmax()
         excess -= 2 * meetings[vowel]
         excess[vowel] = -np.inf
-    return {phone for phone, place in phones.items() if excess[place] == -np.inf}
+    # It may have picked the consonants, which are the class that forms more clusters.
+    is_vowel = min(excess == -np.inf, excess > -np.inf, key=lambda chosen: meetings[np.ix_(chosen, chosen)].sum())
+    return {phone for phone, place in phones.items() if is_vowel[place]}
 
 
 def _with_loud_vowels(

@@ -6,12 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pyadapt.aligning.bootstrap import likely_vowels
 from pyadapt.aligning.correction import Timing, fit_correction
 from pyadapt.aligning.marks import match_marks
 from pyadapt.aligning.selection import spread
 from pyadapt.aligning.sharpening import sharpen
 from pyadapt.aligning.word_spotting import Chain, follow
 from pyadapt.data.labels.marks import Mark
+from pyadapt.kaldi.dict_dir import Pronunciation
 from pyadapt.training.sizing import aligner_sizes
 
 
@@ -81,6 +83,11 @@ def test_a_large_corpus_gives_its_marked_speech_and_every_speaker():
 
     items = [*[Item("a")] * 50, Item("a", is_marked=True), *[Item("b")] * 50, Item("c")]
     assert [(each.speaker, each.is_marked) for each in spread(items, 40)] == [("a", 0), ("a", 1), ("b", 0), ("c", 0)]
+
+
+def test_vowels_are_found_even_where_a_consonant_is_the_commonest_phone():
+    words = ["tat", "tet", "tit", "tot", "kat", "ket", "pik", "pok", "pakp", "kop"]
+    assert likely_vowels([Pronunciation(word, tuple(word)) for word in words]) == set("aeio")
 
 
 def test_sizes_grow_with_the_speech():
