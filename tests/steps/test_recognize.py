@@ -26,7 +26,8 @@ def digits(audio):
 
 @pytest.fixture(scope="module")
 def model(reference):
-    return "--model", reference / "exp/tri3", "--lang", reference / "data/lang"
+    """Kaldi's directory stores no penalty. Unadapted and with none, the end of THREE is also heard as the letter E."""
+    return "--model", reference / "exp/tri3", "--lang", reference / "data/lang", "--insertion-penalty", 3
 
 
 @pytest.fixture
