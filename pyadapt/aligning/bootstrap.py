@@ -125,9 +125,9 @@ def likely_vowels(lexicon: Sequence[Pronunciation]) -> set[str]:
         vowel = excess.argmax()
         excess -= 2 * meetings[vowel]
         excess[vowel] = -np.inf
-    # It may have picked the consonants, which are the class that forms more clusters.
-    is_vowel = min(excess == -np.inf, excess > -np.inf, key=lambda chosen: meetings[np.ix_(chosen, chosen)].sum())
-    return {phone for phone, place in phones.items() if is_vowel[place]}
+    picked = {phone for phone, place in phones.items() if excess[place] == -np.inf}
+    # It may have picked the consonants, with which most words begin.
+    return picked if 2 * sum(entry.phones[0] in picked for entry in lexicon) < len(lexicon) else phones.keys() - picked
 
 
 def _with_loud_vowels(
