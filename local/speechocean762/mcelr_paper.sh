@@ -14,11 +14,9 @@ awk 'NR % 10 == 0 { print $1 }' data/test/spk2utt >$exp/speakers
 for part in eval adapt2 adapt10; do
   steps_py/subset_data_dir.sh --spk-list $exp/speakers data/test_$part $exp/$part
 done
-awk 'seen[$2]++ % 2 == 0 { print $1 }' $exp/adapt10/utt2spk >$exp/utterances
-steps_py/subset_data_dir.sh --utt-list $exp/utterances $exp/adapt10 $exp/adapt5
 steps_py/make_denlats.sh "${train[@]}" $exp/adapt10 data/lang exp/lda $loop
 
-for amount in 10 2 5; do
+for amount in 2 10; do
   for trial in mllr {plain,guarded}_{quickprop,gpd}; do
     method=(--method mcelr --mcelr-form "${trial%_*}" --optimizer "${trial#*_}" --lat-dir "$loop")
     [ "$trial" != mllr ] || method=(--method mllr)
@@ -28,5 +26,5 @@ for amount in 10 2 5; do
       "exp/lda_mce/decode_${trial}_$amount"
   done
 done
-python3 local/speechocean762/mcelr_accuracy.py exp/lda_mce $exp/figures/mcelr_accuracy.svg 2 5 10
+python3 local/speechocean762/mcelr_accuracy.py exp/lda_mce $exp/figures/mcelr_accuracy.svg 2 10
 python3 local/mcelr/learning.py $exp/adapt10 $loop/lang exp/lda_mce $loop $exp/figures
