@@ -46,7 +46,6 @@ class Setup:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     silence_weight: float | None = None  # the user's, which wins over each method's own
     find_rivals: RivalSource | None = None  # only where the speech has transcripts
-    groups: Mapping[str, str] = field(default_factory=dict)  # by utterance: what a hold-out keeps together
 
     @property
     def silent_pdfs(self) -> Array:
