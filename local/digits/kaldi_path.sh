@@ -5,3 +5,4 @@ for folder in "$KALDI_ROOT"/src/*bin "$KALDI_ROOT"/tools/openfst/bin "$PWD"/util
   PATH=$PATH:$folder
 done
 export PATH LC_ALL=C
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 # the jobs fill the cores, and BLAS's idle threads spin
