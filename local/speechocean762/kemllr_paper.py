@@ -12,7 +12,8 @@ import numpy as np
 
 from pyadapt.adaptation.aligned_data import AlignedData
 from pyadapt.adaptation.cohort import Choice, gather_cohort
-from pyadapt.adaptation.trials import TrialPlan, Trials
+from pyadapt.adaptation.trial_speech import TrialPlan
+from pyadapt.adaptation.trials import Trials
 from pyadapt.data.corpus import split_corpus
 from pyadapt.decoding.graph.from_dirs import read_grammar
 from pyadapt.kaldi.data_dir import DataDir

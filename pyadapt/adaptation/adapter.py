@@ -78,9 +78,8 @@ class Adapter:
         """Each pass labels the speech with the last pass's result, and estimates afresh."""
         start = current = unadapted = self.setup.unadapted
         speech, left_out = label(unadapted)
-        first = Evidence(unadapted, speech)
-        rounds = [self.methods] * (self.passes + any(method.wants_another_pass(first) for method in self.methods))
-        if self._can_normalise(first):
+        rounds = [self.methods] * self.passes
+        if self._can_normalise(Evidence(unadapted, speech)):
             stack = self.methods if self.methods[0].transforms_features else [self._normaliser, *self.methods]
             start, rounds = Adapted(self.setup.gmms), [[self._normaliser], *[stack] * self.passes]
         for number, methods in enumerate(rounds):

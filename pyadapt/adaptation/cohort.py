@@ -58,6 +58,11 @@ class Cohort:
     occupancies: list[Array]  # each pdf's training frames (P,): of the real model, then of each fold's
     _passes: Iterator[int] = field(default_factory=count)
 
+    @property
+    def trained_the_model(self) -> bool:
+        """Whether the model's Gaussians came from just this speech, so that it can estimate them again."""
+        return bool(self.folds) and self.folds[0].gmms is not self.setup.gmms
+
     def pass_name(self, kind: str) -> str:
         return f"{kind}.{next(self._passes)}"
 

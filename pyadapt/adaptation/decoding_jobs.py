@@ -11,11 +11,11 @@ from pyadapt.adaptation.adapter import Labeller
 from pyadapt.adaptation.directory import AdaptationDir, Entry, ShardWriter
 from pyadapt.adaptation.evidence import Adapted, Speech
 from pyadapt.adaptation.jobs import AdaptationPlan
-from pyadapt.adaptation.labelling import FirstPassLabels, Posteriors
+from pyadapt.adaptation.labelling import FirstPassLabels, Posteriors, lattice_labels
 from pyadapt.data.corpus import Corpus
 from pyadapt.decoding.job_tables import read_job_tables
 from pyadapt.decoding.jobs import Decoded, DecodePlan, decode_stream, load_decoder
-from pyadapt.decoding.lattice.paths import best_path, posteriors
+from pyadapt.decoding.lattice.paths import best_path
 from pyadapt.decoding.search.decoder import Decoder, SearchOptions
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.lattice_file import read_lattice
@@ -100,13 +100,12 @@ class _StoredFirstPass:
         lattice = self._lattices.pop(utt, None)
         if lattice is None or not lattice.num_arcs:
             return None
-        path = best_path(lattice, self._scale)
-        if len(path.alignment) != len(features) or lattice.tids.max(initial=0) > self._transitions.num_ids:
+        frames = len(best_path(lattice, self._scale).alignment)
+        if frames != len(features) or lattice.tids.max(initial=0) > self._transitions.num_ids:
             raise PyadaptError(
                 f"{self._directory}: '{utt}' was decoded from other features or with another tree; decode it again"
             )
-        pdfs = posteriors(lattice, self._scale).mapped(self._transitions.pdf_of).merged()
-        return Speech(utt, features, pdfs, path.words, path.alignment, transcribed=False)
+        return lattice_labels(utt, features, lattice, self._transitions, self._scale)
 
 
 def decode_with_first_pass(

@@ -16,6 +16,7 @@ from pyadapt.decoding.search.decoder import Decoder
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_dir import System
 from pyadapt.model.hypothesis import Hypothesis
+from pyadapt.model.lattice import Lattice
 from pyadapt.model.posterior import Posterior
 from pyadapt.model.transitions import Transitions
 from pyadapt.runtime.arrays import Array
@@ -85,12 +86,16 @@ class FirstPassLabels:
         )
         if lattice is None or not lattice.num_arcs:
             return None
+        speech = lattice_labels(utt, features, lattice, self.transitions, scale)
         if self.posteriors == "lattice":
-            posterior = posteriors(lattice, scale)
-        else:
-            posterior = list_posterior(nbest(lattice, self.nbest, scale), scale)
-        path = best_path(lattice, scale)
-        return Speech(utt, features, posterior.mapped(self.transitions.pdf_of).merged(), path.words, path.alignment)
+            return speech
+        posterior = list_posterior(nbest(lattice, self.nbest, scale), scale)
+        return replace(speech, pdfs=posterior.mapped(self.transitions.pdf_of).merged())
+
+
+def lattice_labels(utt: str, features: Array, lattice: Lattice, transitions: Transitions, scale: float) -> Speech:
+    path, pdfs = best_path(lattice, scale), posteriors(lattice, scale).mapped(transitions.pdf_of).merged()
+    return Speech(utt, features, pdfs, path.words, path.alignment, transcribed=False)
 
 
 def misfit(adapted: Adapted, features: Array, path: Hypothesis) -> float:

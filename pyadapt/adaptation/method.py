@@ -114,10 +114,6 @@ class Method:
         """What to try when the evidence is unusable."""
         return None
 
-    def wants_another_pass(self, evidence: Evidence) -> bool:
-        """Whether labelling the speech once more than was asked, with the first estimate, is worth its time."""
-        return False
-
     def weigh(self, evidence: Evidence) -> Evidence:
         weight = self.silence_weight if self.setup.silence_weight is None else self.setup.silence_weight
         return evidence if weight == 1 else evidence.weighted(np.where(self.setup.silent_pdfs, weight, 1.0))

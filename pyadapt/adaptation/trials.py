@@ -7,20 +7,17 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
 from pyadapt.adaptation.cohort import Choice, Cohort
 from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
-from pyadapt.adaptation.holdout import frames_of, leading, split_speech, spread_over
+from pyadapt.adaptation.holdout import leading, spread_over
 from pyadapt.adaptation.method import Outcome, Setup, adapt_in_turn
-from pyadapt.adaptation.training_speakers import Speaker, read_speakers
+from pyadapt.adaptation.trial_speech import Criterion, Labels, Test, Trial, TrialPlan, trial_file, write_trials
 from pyadapt.decoding.graph.from_dirs import decoding_graph
-from pyadapt.decoding.lattice.word_errors import Rescorer
-from pyadapt.decoding.likelihoods import BLOCK
-from pyadapt.decoding.search.decoder import Decoder, SearchOptions
-from pyadapt.kaldi.fst_file import read_fst, write_fst
+from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
 from pyadapt.kaldi.model_dir import System
 from pyadapt.model.fst import Fst, FstBuilder
@@ -29,39 +26,12 @@ from pyadapt.runtime.arrays import Array
 from pyadapt.runtime.console import tick
 from pyadapt.runtime.tsv import write_tsv
 
-Criterion = Literal["errors", "expected-errors", "likelihood"]
-
 TUNING_FILES = ("tuning.tsv", "tuning_by_speaker.tsv")
 
 _TRIALS = (12, 128)  # fewest and most; between them, as many as `_GAUSSIAN_BUDGET` allows
 _GAUSSIAN_BUDGET = 500_000
-_SEARCH = SearchOptions(beam=11.0, max_active=1000, lattice_beam=7.0)
 _MOST_WORDS = 5000  # of the unigram
 _LOSSES: tuple[Criterion, ...] = get_args(Criterion)
-
-
-@dataclass(frozen=True)
-class TrialPlan:
-    criterion: Criterion
-    acoustic_scale: float
-    amounts: tuple[int, ...] = (200, 500, 1000)  # frames to adapt on, in turn
-    test_frames: int = 100_000  # for all speakers together
-
-
-@dataclass(frozen=True)
-class _Test:
-    speech: Speech  # for the likelihood: none of its frames was adapted on
-    features: Array  # those of the lattice
-    lattice: Rescorer | None
-
-
-@dataclass(frozen=True)
-class _Trial:
-    number: int
-    group: str
-    fold: int
-    enrolled: list[Speech]
-    tests: list[_Test]
 
 
 @dataclass
@@ -72,6 +42,7 @@ class Trials:
     files: list[Path] = field(default_factory=list)
     words: dict[str, int] = field(default_factory=dict)  # tested, by group; empty if nobody is held out
     frames: float = 0.0  # tested, outside silence
+    count: int = 0
     _tried: dict[tuple[str, ...], Array] = field(default_factory=dict)  # by the stack's labels: (groups, criteria)
 
     @classmethod
@@ -90,16 +61,26 @@ class Trials:
             graph, grammar = cohort.out.scratch / "HCLG.fst", grammar or _unigram(cohort.sample.word_counts)
             write_fst(graph, decoding_graph(lang, grammar, system.tree, system.model.transitions))
         arguments = cohort.folds, turns, repeats, graph, plan
-        results = cohort.out.jobs.run("lattices", _write_trials, cohort.sample.files, *arguments)
-        trials = cls(plan, [_trial_file(file) for file in cohort.sample.files])
+        results = cohort.out.jobs.run("lattices", write_trials, cohort.sample.files, *arguments)
+        trials = cls(plan, [trial_file(file) for file in cohort.sample.files])
         for group, words, frames in sorted(row for result in results for row in result):
             trials.words[group] = trials.words.get(group, 0) + words
             trials.frames += frames
+            trials.count += 1
         return trials
 
     def on_less_speech(self, frames: int) -> "Trials":
         """New trials on the same tests, which adapt on no more than about `frames`."""
         return replace(self, plan=replace(self.plan, amounts=(frames,)), _tried={})
+
+    def labelled_by(self, labels: Labels) -> "Trials":
+        """Trials with no transcripts, in the same record. They count the best path's errors: a model that has adapted
+        to a first pass is surer of it, which the other criteria would reward."""
+        return replace(self, plan=replace(self.plan, criterion="errors", labels=labels))
+
+    @property
+    def counts_errors(self) -> bool:
+        return self.possible and self.plan.criterion != "likelihood"
 
     @property
     def possible(self) -> bool:
@@ -109,7 +90,8 @@ class Trials:
         """Each group's loss (groups,) with each of `choices` after `stack`. None adds nothing to the stack."""
         if not self.possible:
             return [np.zeros(0) for _ in choices]
-        keys = [tuple(_label(each) for each in (*stack, choice) if each) for choice in choices]
+        heading = () if self.plan.labels == "transcripts" else (self.plan.labels,)
+        keys = [(*heading, *(_label(each) for each in (*stack, choice) if each)) for choice in choices]
         wanted = {key: choice for key, choice in zip(keys, choices) if key not in self._tried}
         if wanted:
             arguments = cohort.folds, list(stack), list(wanted.values()), self.plan
@@ -130,7 +112,8 @@ class Trials:
             errors, expected, misfit = totals = losses.sum(axis=0) * units
             method, _, settings = key[-1].partition(" ") if key else ("none", "", "")
             after = ",".join(label.split()[0] for label in key[:-1])
-            gain = (unadapted - totals)[_LOSSES.index(self.plan.criterion)]
+            criterion = "errors" if key and key[0] in get_args(Labels) else self.plan.criterion
+            gain = (unadapted - totals)[_LOSSES.index(criterion)]
             counted = [f"{errors:.2f}", f"{expected:.2f}"] if self.plan.criterion != "likelihood" else ["-", "-"]
             rows.append((method, settings or "-", f"{gain:.4f}", after or "-", *counted, f"{-misfit:.4f}"))
         losses_header = ("errors", "expected_errors", "log_likelihood")
@@ -156,78 +139,47 @@ def _unigram(counts: dict[int, int]) -> Fst:
     return builder.build()
 
 
-def _trial_file(speakers: Path) -> Path:
-    return speakers.with_name(f"{speakers.name}.trials")
-
-
-def _write_trials(
-    file: Path, folds: list[Setup], turns: dict[int, int], repeats: int, graph: Path | None, plan: TrialPlan
-) -> list[tuple[str, int, int]]:
-    """Each trial's group, and the words and the frames of speech that it tests."""
-    transitions, rows = folds[0].transitions, []
-    decoder = (
-        None
-        if graph is None
-        else Decoder(read_fst(graph), transitions, replace(_SEARCH, acoustic_scale=plan.acoustic_scale))
-    )
-
-    def lattice_of(speech: Speech, setup: Setup) -> Rescorer | None:
-        lattice = decoder.lattice(setup.unadapted.gmms, speech.features) if decoder else None
-        return Rescorer.of(lattice, transitions.pdf_of) if lattice is not None and lattice.num_arcs else None
-
-    def splits(speaker: Speaker, setup: Setup) -> Iterator[tuple[list[Speech], list[_Test]]]:
-        if len(speaker.speech) > 1:
-            lattices: dict[str, Rescorer | None] = {}
-            for repeat in range(repeats):
-                amount = plan.amounts[(turns[speaker.number] + repeat) % len(plan.amounts)]
-                enrolled, tests = split_speech(speaker.speech, amount, plan.test_frames // len(turns))
-                lattices |= {each.name: lattice_of(each, setup) for each in tests if each.name not in lattices}
-                yield enrolled, [_Test(each, each.features, lattices[each.name]) for each in tests]
-            return
-        (only,) = speaker.speech
-        if middle := round(len(only.features) / 2 / BLOCK) * BLOCK:
-            lattice = lattice_of(only, setup)
-            if lattice is not None:
-                lattice = lattice.fixed_before(middle, setup.unadapted.gmms, only.features, plan.acoustic_scale)
-            yield (
-                [frames_of(only, slice(middle))],
-                [_Test(frames_of(only, slice(middle, None)), only.features, lattice)],
-            )
-
-    with bundle.writer(_trial_file(file)) as write:
-        for speaker in read_speakers(file):
-            setup = folds[speaker.fold]
-            for enrolled, tests in splits(speaker, setup) if speaker.number in turns else ():
-                write(_Trial(speaker.number, speaker.group, speaker.fold, enrolled, tests))
-                words = sum(len(test.speech.words) for test in tests if test.lattice)
-                frames = sum(int((~setup.silent_pdfs[test.speech.pdfs.ids]).sum()) for test in tests)
-                rows.append((speaker.group, words, frames))
-            tick()
-    return rows
-
-
 def _losses(
     file: Path, folds: list[Setup], stack: list[Choice], choices: list[Choice | None], plan: TrialPlan
 ) -> list[tuple[int, str, Array]]:
     """Each trial's speaker, group and losses (choices, criteria)."""
     stacks = [[choice.create(setup, fold) for choice in stack] for fold, setup in enumerate(folds)]
     methods = [[choice and choice.create(setup, fold) for choice in choices] for fold, setup in enumerate(folds)]
-    rows, scale = [], plan.acoustic_scale
+    rows = []
     for trial in bundle.records(file):
-        setup = folds[trial.fold]
+        setup, losses = folds[trial.fold], np.zeros((len(choices), len(_LOSSES)))
         aligner = None if setup.si_gmms is None else setup.unadapted
-        enrolled = leading(trial.enrolled, max(plan.amounts))
-        before = adapt_in_turn(stacks[trial.fold], Evidence(Adapted(setup.gmms), enrolled, aligner=aligner))
-        outcomes = (before.then(method) if method else before for method in methods[trial.fold])
-        rows.append((trial.number, trial.group, np.array([_loss(each, trial, setup, scale) for each in outcomes])))
+        for speech, tests in _adaptations(trial, setup, plan):
+            evidence = Evidence(Adapted(setup.gmms), speech, aligner=aligner)
+            before = adapt_in_turn(stacks[trial.fold], evidence)
+            outcomes = (before.then(method) if method else before for method in methods[trial.fold])
+            losses += [_loss(each, tests, setup, plan.acoustic_scale) for each in outcomes]
+        rows.append((trial.number, trial.group, losses))
         tick()
     return rows
 
 
-def _loss(outcome: Outcome, trial: _Trial, setup: Setup, scale: float) -> list[float]:
+def _adaptations(trial: Trial, setup: Setup, plan: TrialPlan) -> Iterator[tuple[list[Speech], list[Test]]]:
+    """The speech to adapt on, and the tests of the result."""
+    if plan.labels == "transcripts":
+        tests = [_without_enrolment(test, setup, plan.acoustic_scale) for test in trial.tests]
+        yield leading(trial.enrolled, max(plan.amounts)), tests
+        return
+    for tests in [trial.tests] if plan.labels == "untranscribed" else [[test] for test in trial.tests]:
+        yield [test.guess for test in tests if test.guess], tests
+
+
+def _without_enrolment(test: Test, setup: Setup, scale: float) -> Test:
+    if not (test.enrolled_frames and test.lattice and test.guess):
+        return test
+    lattice = test.lattice.fixed_before(test.enrolled_frames, setup.unadapted.gmms, test.guess.features, scale)
+    return replace(test, lattice=lattice)
+
+
+def _loss(outcome: Outcome, tests: list[Test], setup: Setup, scale: float) -> list[float]:
     adapted, errors = outcome.evidence.adapted if outcome.stages else setup.unadapted, np.zeros(2)
-    for test in trial.tests:
-        if test.lattice:
-            errors += test.lattice.errors(adapted.gmms, adapted.features(test.features), test.speech.words, scale)
-    spoken = Evidence(adapted, [test.speech for test in trial.tests]).weighted(~setup.silent_pdfs)
+    for test in tests:
+        if test.lattice and test.guess:
+            errors += test.lattice.errors(adapted.gmms, adapted.features(test.guess.features), test.speech.words, scale)
+    spoken = Evidence(adapted, [test.speech for test in tests]).weighted(~setup.silent_pdfs)
     return [*errors, -spoken.objective() * spoken.count]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pyadapt.adaptation.aligned_data import AlignedData
-from pyadapt.adaptation.trials import Criterion, TrialPlan
+from pyadapt.adaptation.trial_speech import Criterion, TrialPlan
 from pyadapt.data.corpus import Corpus, split_corpus
 from pyadapt.decoding.search.decoder import SearchOptions
 from pyadapt.kaldi.data_dir import DataDir

@@ -34,6 +34,7 @@ class Options(TuningOptions):
     smoothing: float | None = option(
         None, "frames of its whole pdf that each Gaussian is smoothed with first; 0 for none, as in the paper", low=0
     )
+    variances: bool = option(True, "also scale a speaker's variances; the paper moves only the means")
 
 
 def run(options: Options) -> None:
@@ -49,6 +50,7 @@ def run(options: Options) -> None:
         trials = Trials(plan)
         if searched:
             trials = Trials.prepare(cohort, LangDir(options.lang), aligned.system, plan)
+        fixed["variances"] = options.variances
         for name, prior in train_kemllr(cohort, trials, options.kernel, options.classes, options.joint, fixed).items():
             write_prior(out.staged, name, prior, aligned.system.model.fingerprint)
             log.info("%s: %s", name, ", ".join(f"{key.replace('_', ' ')} {prior.settings[key]:g}" for key in TUNED))

@@ -10,7 +10,8 @@ from pyadapt.adaptation.fold_models import has_heard, regrow
 from pyadapt.adaptation.holdout import FOLDS, assign_folds, climb, is_lower, split_speech
 from pyadapt.adaptation.smoothing import pdf_moments, smoothed
 from pyadapt.adaptation.training_speakers import Sample, Speaker
-from pyadapt.adaptation.trials import TrialPlan, Trials
+from pyadapt.adaptation.trial_speech import TrialPlan
+from pyadapt.adaptation.trials import Trials
 from pyadapt.methods.auto.candidates import Candidate, candidates
 from pyadapt.methods.auto.stack import Auto
 from pyadapt.methods.auto.training import train_auto

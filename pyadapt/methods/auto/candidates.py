@@ -13,6 +13,8 @@ from pyadapt.adaptation.method import Prior, Setup
 from pyadapt.data.corpus import Corpus
 from pyadapt.kaldi.model_dir import copy_system
 from pyadapt.kaldi.model_file import write_model_file
+from pyadapt.methods.baselines.compact import Compact
+from pyadapt.methods.baselines.compact_training import learn_compact
 from pyadapt.methods.baselines.eigenvoices import Eigenvoices
 from pyadapt.methods.baselines.eigenvoices_training import EigenvoiceLearner
 from pyadapt.methods.baselines.fmaplr import Fmaplr, FmaplrLearner
@@ -21,6 +23,7 @@ from pyadapt.methods.baselines.map import Map
 from pyadapt.methods.baselines.mixture_weights import MixtureWeights
 from pyadapt.methods.baselines.mllr import Mllr
 from pyadapt.methods.baselines.smoothing import FRAMES_TO_TRY, Smoothing, smoothing_prior
+from pyadapt.methods.baselines.tempo import Tempo
 from pyadapt.methods.essem.estimator import Essem
 from pyadapt.methods.essem.training import EnsemblePlan, train_essem_prior
 from pyadapt.methods.kemllr.estimator import PRIOR_WEIGHT, PRIOR_WEIGHTS, EmllrStage
@@ -37,6 +40,9 @@ class Candidate:
     grid: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # ordered values, among which is that of `start`
     # Its priors, in the order of `Cohort.learn`, given the stages before it.
     learn: Callable[[Cohort, Sequence[Choice]], list[Prior]] | None = None
+    # It is tried in the place of this earlier stage, and takes it unless that is clearly better.
+    instead_of: str = ""
+    applies: Callable[[Cohort, Sequence[Choice]], bool] = lambda cohort, stack: True  # to the stack so far
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class Environments:
         return replace(self.aligned, model_dir=directory)
 
 
-def candidates(setup: Setup, environments: Environments | None = None) -> list[Candidate]:
+def candidates(setup: Setup, environments: Environments | None = None, by_errors: bool = False) -> list[Candidate]:
     weights = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
     ensemble = [
         Candidate(Essem.name, "unless it harms", {"prior_weight": 5.0}, {"prior_weight": (2.0, 5.0, 12.0)}, each)
@@ -109,11 +115,29 @@ def candidates(setup: Setup, environments: Environments | None = None) -> list[C
         Candidate(Map.name, "if it helps", {"tau": 80.0}, {"tau": (20.0, 80.0)}),
         Candidate(MixtureWeights.name, "if it helps", {"tau": 15.0}, {"tau": (5.0, 15.0, 50.0)}),
     ]
+    if by_errors:  # no likelihood can judge it
+        unlearnt.append(Candidate(Tempo.name, "unless it harms", {"power": Tempo.power}, {"power": (0.35, 0.7, 1.0)}))
     if setup.si_gmms is not None:  # a SAT model expects normalised features
         return [features, *ensemble, smoothing, matrices, means, *unlearnt]
-    if not environments:  # without noise to learn, a prior adds too little to pay for its training
-        features = Candidate(Fmllr.name, "if it helps", {"tau": 1500.0, "silence_weight": 0.3})
-    return [*ensemble, smoothing, matrices, means, features, *unlearnt]
+    if environments:
+        return [*ensemble, smoothing, matrices, means, features, *unlearnt]
+    compact = Candidate(
+        Compact.name,
+        "unless it harms",
+        {"frame_weight": Compact.frame_weight},
+        {"frame_weight": weights},
+        learn_compact,
+        instead_of=EmllrStage.name,
+        applies=lambda cohort, stack: cohort.trained_the_model,
+    )
+    # After the means have moved, a learnt prior adds too little to fMLLR to pay for its training.
+    features = Candidate(
+        Fmllr.name,
+        "if it helps",
+        {"tau": 1500.0, "silence_weight": 0.3},
+        applies=lambda cohort, stack: all(choice.method != Compact.name for choice in stack),
+    )
+    return [smoothing, matrices, compact, means, features, *unlearnt]
 
 
 def _learn_smoothing(cohort: Cohort, stack: Sequence[Choice]) -> list[Prior]:

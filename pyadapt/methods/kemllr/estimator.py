@@ -21,6 +21,7 @@ PRIOR_WEIGHTS = (0.4, 1.2, PRIOR_WEIGHT, 12.0, 40.0, 120.0)  # to try
 
 _MOST_PASSES = 10
 _LEAST_OCCUPANCY = 0.01  # the Gaussian kernel takes time for each Gaussian, however little it weighs
+_LEAST_SCALE, _SMALLEST_SCALE = 0.25, 1e-3  # of a variance: as estimated, and as a file may have it
 _CONVERGED = 1e-3  # in log-likelihood
 _SMALLEST_SUM = 1e-3  # of equation 11, relative to its value for the average speaker: the line search stays above it
 
@@ -86,6 +87,13 @@ def linear_weights(basis: Eigenmatrices, classes: Array, gmms: Gmms, stats: Mean
     return np.linalg.solve(hessian, pull) if prior_weight else np.linalg.pinv(hessian, hermitian=True) @ pull
 
 
+def variance_scales(evidence: Evidence, tau: float) -> Array:
+    """MLLR's diagonal transform of the variances (Gales and Woodland 1996), about the aligner's means: (D,)."""
+    gmms, posterior = (evidence.aligner or evidence.adapted).gmms, evidence.gaussians
+    squares = np.square(evidence.features[posterior.frames] - gmms.means[posterior.ids]) * gmms.inv_vars[posterior.ids]
+    return np.maximum((posterior.weights @ squares + tau) / (evidence.count + tau), _LEAST_SCALE)
+
+
 def interpolated(unadapted: Array, adapted: Array, share: float) -> Array:
     """Section 3.6."""
     return unadapted + share * (adapted - unadapted)
@@ -126,6 +134,11 @@ class Kemllr(Method):
     def _prior_weight(self) -> float:
         return self._learnt("prior_weight")
 
+    def weigh(self, evidence: Evidence) -> Evidence:
+        if self.setup.silence_weight is not None or self.silence_weight != 1:
+            return super().weigh(evidence)
+        return evidence.weighted(np.where(self.setup.silent_pdfs, max(self._learnt("silence_weight", 1), 0), 1.0))
+
     def estimate(self, evidence: Evidence) -> Parameters:
         require_frames(evidence.count, 0)
         (basis, classes), prior_weight = self._basis, self._prior_weight
@@ -136,14 +149,23 @@ class Kemllr(Method):
         for _ in range(passes - 1 if evidence.totals is None else 0):
             weights = linear_weights(self._linear_basis, classes, start.gmms, evidence.stats, prior_weight)
             evidence = replace(evidence, aligner=self._moved(start, self._linear_basis, weights))
+        tau = self._learnt("variance_tau", 0)
+        scales = {"variance_scales": variance_scales(evidence, tau)} if tau > 0 and evidence.aligner else {}
         if basis.linear:
-            return {"weights": linear_weights(basis, classes, start.gmms, evidence.stats, prior_weight)}
+            return {"weights": linear_weights(basis, classes, start.gmms, evidence.stats, prior_weight), **scales}
         stats = evidence.stats.subset(evidence.stats.occupancy > (_LEAST_OCCUPANCY if passes > 1 else 0))
-        return {"weights": WeightProblem.of(basis, classes, start.gmms, stats, prior_weight).solve()}
+        return {"weights": WeightProblem.of(basis, classes, start.gmms, stats, prior_weight).solve(), **scales}
 
     def apply(self, parameters: Parameters, adapted: Adapted) -> Adapted:
         basis = self._basis[0]
-        return self._moved(self._smoothed(adapted), basis, parameter(parameters, "weights", basis.size))
+        adapted = self._moved(self._smoothed(adapted), basis, parameter(parameters, "weights", basis.size))
+        if "variance_scales" not in parameters:
+            return adapted
+        gmms, scales = adapted.gmms, parameter(parameters, "variance_scales", adapted.gmms.dim).astype(np.float32)
+        if scales.min() < _SMALLEST_SCALE:
+            raise PyadaptError("the adaptation directory shrinks a variance to nothing; run adapt.sh again")
+        natural = gmms.means_invvars / scales, gmms.inv_vars / scales
+        return replace(adapted, gmms=Gmms.from_natural(gmms.offsets, gmms.weights, *natural))
 
     def _smoothed(self, adapted: Adapted) -> Adapted:
         return smooth(adapted, self.setup, self.name, self._learnt("smoothing", 0))

@@ -1,7 +1,7 @@
 """From the statistics of training speakers to their MLLR transforms (section 4.2), and from those to a prior."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pyadapt.adaptation.evidence import Evidence
 from pyadapt.adaptation.method import Prior, Setup, Unusable, new_prior
 from pyadapt.adaptation.regression_tree import RegressionTree
-from pyadapt.methods.baselines.mllr import mllr_statistics, prior_scatter, solve_mllr
+from pyadapt.methods.baselines.mllr import mllr_statistics, prior_scatter, solve_mllr, transform_means
 from pyadapt.methods.kemllr.eigenmatrices import Eigenmatrices, learn_eigenmatrices
 from pyadapt.methods.kemllr.estimator import Kemllr
 from pyadapt.model.gmm import Gmms
@@ -17,7 +17,9 @@ from pyadapt.runtime.arrays import Array
 from pyadapt.training.fmllr import identity_transform
 
 _TRANSFORM_TAU = 150.0  # frames that the prior of a training speaker's transform is worth
-_PASSES = 2  # of EM, for a new speaker
+_PASSES, _TRAINING_PASSES = 2, 3  # of EM, for a new speaker and for a training speaker
+_SILENCE_WEIGHT = 0.05  # silence says little about a voice, and may be most of the frames
+_VARIANCE_TAU = 500.0  # frames that the model's own variances are worth
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,16 @@ class TransformLearner:
         """One MLLR transform for each class, pulled toward the speaker's global one: (L, D, D + 1)."""
         if Kemllr.name not in setup.shared:
             setup.shared[Kemllr.name] = self.classes(setup.gmms), _TRANSFORM_TAU * prior_scatter(setup.gmms)
-        (classes, pull), gmms, stats = setup.shared[Kemllr.name], evidence.adapted.gmms, evidence.stats
+        (classes, pull), start = setup.shared[Kemllr.name], evidence.adapted
+        evidence = evidence.weighted(np.where(setup.silent_pdfs, _SILENCE_WEIGHT, 1.0))
+        transforms = self._transforms(evidence, classes, pull)
+        for _ in range(_TRAINING_PASSES - 1 if evidence.totals is None else 0):
+            aligner = start.with_means(transform_means(start.gmms.means, transforms.astype(np.float32), classes))
+            transforms = self._transforms(replace(evidence, aligner=aligner), classes, pull)
+        return transforms
+
+    def _transforms(self, evidence: Evidence, classes: Array, pull: Array) -> Array:
+        gmms, stats = evidence.adapted.gmms, evidence.stats
         own = [mllr_statistics(gmms, stats.subset(classes[stats.gaussians] == at)) for at in range(len(self.centres))]
         quadratic, linear = (np.sum(part, axis=0) for part in zip(*own))
         overall = identity_transform(gmms.dim)
@@ -62,7 +73,9 @@ class TransformLearner:
         basis = basis.with_scaled_means(gmms.means)
         described = {**settings, "joint": self.joint, "nonlinearity": round(basis.nonlinearity(gmms.means, classes), 4)}
         prior = kemllr_prior(basis, classes, described)
-        prior.arrays["passes"] = np.array(_PASSES)
+        prior.arrays.update(passes=np.array(_PASSES), silence_weight=np.array(_SILENCE_WEIGHT))
+        if settings.get("variances"):
+            prior.arrays["variance_tau"] = np.array(_VARIANCE_TAU)
         if occupancy is not None:
             prior.arrays.update(smoothing=np.array(float(settings["smoothing"])), occupancy=occupancy.astype("float32"))
         return prior

@@ -42,7 +42,7 @@ def train_kemllr(
     most = len(transforms) - 1
     counts = sorted({math.ceil(min(most, MOST_EIGENMATRICES) / share) for share in (1, 2, 4, 8)})
     start = {"prior_weight": PRIOR_WEIGHT, "eigenmatrices": counts[-1], "interpolation": 1.0, "smoothing": smoothing}
-    start = start | fixed | {"kernel_width": 0.0}
+    start = start | {"variances": True} | fixed | {"kernel_width": 0.0}
     start["eigenmatrices"] = min(start["eigenmatrices"], most)
     grid: dict[str, Sequence[Any]] = {
         "prior_weight": PRIOR_WEIGHTS,
