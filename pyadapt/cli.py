@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import pyadapt
 from pyadapt.runtime.errors import FULL_DISK, NEEDS_WSL, PyadaptError
+from pyadapt.runtime.memory import keep_freed_memory
 from pyadapt.runtime.threads import use_one_blas_thread
 from pyadapt.steps import grouped_summaries, step_summaries
 
@@ -44,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if sys.platform == "win32":
         print(NEEDS_WSL, file=sys.stderr)
         return 1
+    owns_process = argv is None
     if argv is None:
         _restart_in_utf8_mode()
         argv = sys.argv[1:]
@@ -60,6 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"pyadapt {pyadapt.__version__}")
         return 0
     name = argv[0].removesuffix(".sh").replace("_", "-")
+    if owns_process and name.startswith("train"):
+        keep_freed_memory()
     try:
         run_step(name, argv[1:])
     except KeyboardInterrupt:

@@ -120,11 +120,10 @@ def read_gmms(reader: Reader) -> Gmms:
     limits.check_size(reader.where, "Gaussians", offsets[-1], limits.GAUSSIANS)
     with np.errstate(all="ignore"):
         weights, means_invvars, inv_vars, gconsts = (np.concatenate(parts).astype(np.float32) for parts in zip(*pdfs))
-        fresh = Gmms.from_natural(offsets, weights, means_invvars, inv_vars)
-    if not (np.isfinite(fresh.gconsts).all() and (weights >= 0).all()):
+        fresh = Gmms(offsets, weights, means_invvars, inv_vars).gconsts
+    if not (np.isfinite(fresh).all() and (weights >= 0).all()):
         reader.fail("has a weight, mean or variance that is negative where it cannot be, NaN or infinite")
-    # The stored constants are kept only so that the file can be written again unchanged.
-    return Gmms(offsets, weights, means_invvars, inv_vars, np.where(np.isnan(gconsts), fresh.gconsts, gconsts))
+    return Gmms(offsets, weights, means_invvars, inv_vars, np.where(np.isnan(gconsts), fresh, gconsts))
 
 
 def write_gmms(writer: Writer, gmms: Gmms) -> None:

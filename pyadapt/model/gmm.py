@@ -17,18 +17,13 @@ class Gmms:
     weights: Array  # (G,)
     means_invvars: Array  # (G, D)
     inv_vars: Array  # (G, D)
-    gconsts: Array  # (G,): the log of weight times density, at the origin
+    stored_gconsts: Array | None = None  # those of a file, so that it can be written again unchanged
 
     @classmethod
     def from_moments(cls, offsets: Array, weights: Array, means: Array, variances: Array) -> "Gmms":
         inv_vars = np.ascontiguousarray(1 / variances, np.float32)
         means_invvars = np.ascontiguousarray(means * inv_vars, np.float32)
-        return cls.from_natural(offsets.astype(np.int64), weights.astype(np.float32), means_invvars, inv_vars)
-
-    @classmethod
-    def from_natural(cls, offsets: Array, weights: Array, means_invvars: Array, inv_vars: Array) -> "Gmms":
-        gconsts = _log_peaks(weights, inv_vars) - 0.5 * (means_invvars.astype(np.float64) ** 2 / inv_vars).sum(1)
-        return cls(offsets, weights, means_invvars, inv_vars, gconsts.astype(np.float32))
+        return cls(offsets.astype(np.int64), weights.astype(np.float32), means_invvars, inv_vars)
 
     @property
     def dim(self) -> int:
@@ -68,12 +63,18 @@ class Gmms:
         """(G,): the log of weight times density, at the mean."""
         return _log_peaks(self.weights, self.inv_vars).astype(np.float32)
 
+    @property
+    def gconsts(self) -> Array:
+        """(G,): the same at the origin. Only files need it."""
+        if self.stored_gconsts is not None:
+            return self.stored_gconsts
+        squares = (self.means_invvars.astype(np.float64) ** 2 / self.inv_vars).sum(1)
+        return (_log_peaks(self.weights, self.inv_vars) - 0.5 * squares).astype(np.float32)
+
     def with_means(self, means: Array) -> "Gmms":
         """Cheap enough to call for every utterance: what depends on variances alone is shared."""
-        means = np.ascontiguousarray(means, np.float32)
-        means_invvars = means * self.inv_vars
-        gconsts = self.log_peaks - 0.5 * np.einsum("gd,gd->g", means, means_invvars)
-        adapted = replace(self, means_invvars=means_invvars, gconsts=gconsts)
+        means_invvars = np.ascontiguousarray(means, np.float32) * self.inv_vars
+        adapted = replace(self, means_invvars=means_invvars, stored_gconsts=None)
         vars(adapted).update(pdf_of=self.pdf_of, inv_stds=self.inv_stds, log_peaks=self.log_peaks)
         return adapted
 
@@ -82,7 +83,7 @@ class Gmms:
         if factor == 1:
             return self
         weights = np.where(np.isin(self.pdf_of, pdfs), self.weights * np.float32(factor), self.weights)
-        return Gmms.from_natural(self.offsets, weights, self.means_invvars, self.inv_vars)
+        return Gmms(self.offsets, weights, self.means_invvars, self.inv_vars)
 
 
 def _log_peaks(weights: Array, inv_vars: Array) -> Array:

@@ -134,9 +134,12 @@ class Transitions:
         order = np.argsort(keys)
         return keys[order], order
 
+    @cached_property
+    def _radix(self) -> int:
+        return int(self.tuples[:, 2:].max()) + 2
+
     def _keys(self, topology_rows: Array, phones: Array, forward: Array, loop: Array) -> Array:
-        radix = int(self.tuples[:, 2:].max()) + 2
-        state = topology_rows * len(self._hmm_tables[0]) + phones
+        radix, state = self._radix, topology_rows * len(self._hmm_tables[0]) + phones
         return (state * radix + np.minimum(forward + 1, radix - 1)) * radix + np.minimum(loop + 1, radix - 1)
 
     def states_for(self, tree: Tree, windows: Array) -> Array:

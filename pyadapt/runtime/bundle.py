@@ -51,6 +51,8 @@ def outline(value: Any, arrays: list[Array]) -> Any:
     if isinstance(value, tuple):
         return {"tuple": [outline(item, arrays) for item in value]}
     if isinstance(value, dict):
+        if {*map(type, value), *map(type, value.values())}.issubset(_PLAIN):  # tables by phone or by utterance are long
+            return {"table": [list(value), list(value.values())]}
         return {"dict": [[outline(key, arrays), outline(item, arrays)] for key, item in value.items()]}
     if isinstance(value, Path):
         return {"path": str(value)}
@@ -73,6 +75,8 @@ def _build(node: Any, read_into: Callable[[Any], int]) -> Any:
         return array
     if kind == "tuple":
         return tuple(_build(body, read_into))
+    if kind == "table":
+        return dict(zip(*body))
     if kind == "dict":
         return dict(_build(body, read_into))
     if kind == "path":

@@ -79,7 +79,7 @@ def update_gmms(gmms: Gmms, stats: GmmStats, min_occupancy: float = MIN_OCCUPANC
     new, old = np.empty((2, len(rows), gmms.dim), np.float32), (gmms.means_invvars, gmms.inv_vars)
     reestimate = partial(_reestimate, rows, starved, occupancy, stats.first, stats.second, old, new)
     share_among_cores(reestimate, len(rows), _GAUSSIANS_A_THREAD)
-    return Gmms.from_natural(offsets, weights.astype(np.float32), new[0], new[1])
+    return Gmms(offsets, weights.astype(np.float32), new[0], new[1])
 
 
 @bare_kernel

@@ -18,7 +18,12 @@ def mixture_sizes(occupancy: Array, total: int, power: float) -> Array:
     offsets = offsets_of(room)
     bidders = owners_of(offsets)
     bids = (occupancy**power)[bidders] / (1 + np.arange(len(bidders)) - offsets[bidders])
-    return 1 + np.bincount(bidders[np.argsort(-bids, kind="stable")[:spare]], minlength=len(occupancy))
+    if 0 < spare < len(bids):  # of equal bids, the first win
+        lowest = np.partition(bids, -spare)[-spare]
+        won = bids > lowest
+        won[np.flatnonzero(bids == lowest)[: spare - won.sum()]] = True
+        bidders = bidders[won]
+    return 1 + np.bincount(bidders, minlength=len(occupancy))
 
 
 def mix_up(gmms: Gmms, occupancy: Array, total: int, power: float, seed: int) -> Gmms:
@@ -28,9 +33,7 @@ def mix_up(gmms: Gmms, occupancy: Array, total: int, power: float, seed: int) ->
     if not added:
         return gmms
     shifts = _PERTURBATION * np.random.default_rng(seed).standard_normal((added, gmms.dim), np.float32)
-    return Gmms.from_natural(
-        offsets, *_split(gmms.offsets, gmms.weights, gmms.means_invvars, gmms.inv_vars, offsets, shifts)
-    )
+    return Gmms(offsets, *_split(gmms.offsets, gmms.weights, gmms.means_invvars, gmms.inv_vars, offsets, shifts))
 
 
 @kernel

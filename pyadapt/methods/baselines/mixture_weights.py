@@ -33,5 +33,5 @@ class MixtureWeights(Method):
         weights = gmms.weights.astype(np.float64)
         weights[gaussians] += additions
         weights /= np.add.reduceat(weights, gmms.offsets[:-1])[gmms.pdf_of]
-        reweighted = Gmms.from_natural(gmms.offsets, weights.astype(np.float32), gmms.means_invvars, gmms.inv_vars)
+        reweighted = Gmms(gmms.offsets, weights.astype(np.float32), gmms.means_invvars, gmms.inv_vars)
         return replace(adapted, gmms=reweighted)

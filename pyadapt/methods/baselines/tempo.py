@@ -29,7 +29,7 @@ def tempered(gmms: Gmms, scale: float, offset: float = 0.0) -> Gmms:
     log_weights = scale * gmms.log_peaks - heights - 0.5 * gmms.dim * np.log(scale) + offset
     weights = np.exp(np.clip(log_weights, -_LOG_WEIGHT_RANGE, _LOG_WEIGHT_RANGE), dtype=np.float32)
     factor = np.float32(scale)
-    return Gmms.from_natural(gmms.offsets, weights, factor * gmms.means_invvars, factor * gmms.inv_vars)
+    return Gmms(gmms.offsets, weights, factor * gmms.means_invvars, factor * gmms.inv_vars)
 
 
 @dataclass

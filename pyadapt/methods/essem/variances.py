@@ -105,8 +105,5 @@ def _log_ratios(trends: Array, coordinates: Array) -> Array:
 def with_spread(trained: Gmms, means: Array, trends: Array, coordinates: Array) -> Gmms:
     """`trained` with these `means` (G, D), and the variances that `trends` give at `coordinates` (1 + K,)."""
     ratios = _log_ratios(trends, coordinates)
-    log_peaks = trained.log_peaks - ratios.sum(1) / 2
     inv_vars = np.divide(trained.inv_vars, np.exp(ratios, out=ratios), out=ratios)
-    means_invvars = np.multiply(means, inv_vars, dtype=np.float32)
-    gconsts = log_peaks - np.einsum("gd,gd->g", means, means_invvars) / 2
-    return Gmms(trained.offsets, trained.weights, means_invvars, inv_vars, gconsts.astype(np.float32))
+    return Gmms(trained.offsets, trained.weights, np.multiply(means, inv_vars, dtype=np.float32), inv_vars)

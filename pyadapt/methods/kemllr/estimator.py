@@ -165,7 +165,7 @@ class Kemllr(Method):
         if scales.min() < _SMALLEST_SCALE:
             raise PyadaptError("the adaptation directory shrinks a variance to nothing; run adapt.sh again")
         natural = gmms.means_invvars / scales, gmms.inv_vars / scales
-        return replace(adapted, gmms=Gmms.from_natural(gmms.offsets, gmms.weights, *natural))
+        return replace(adapted, gmms=Gmms(gmms.offsets, gmms.weights, *natural))
 
     def _smoothed(self, adapted: Adapted) -> Adapted:
         return smooth(adapted, self.setup, self.name, self._learnt("smoothing", 0))
