@@ -8,7 +8,7 @@ from benchmarks.noisy_data import repeated_data, with_features
 from benchmarks.recipe import OURS, Cost, Recipe, training_lines
 from benchmarks.training import DATA, LANG, warm_up
 
-_REPEATS = 5
+_REPEATS, _TURNS = 5, 3
 _HOURS = 3
 _COLUMNS = "job", "s on one (CPU)", "s on two (CPU)", "times as fast"
 
@@ -25,9 +25,19 @@ def start(recipe: Recipe) -> None:
 
 
 def second_core(recipe: Recipe) -> None:
+    """One core and two take turns at each step, since a shared machine's speed drifts by more than the difference."""
     warm_up(recipe)
-    table.heading("A second core", *_COLUMNS)
-    _row("mono to tri3, AN4", _train(recipe, DATA, 1), _train(recipe, DATA, 2))
+    table.heading(f"A second core, each step's best of {_TURNS}", *_COLUMNS)
+    plans = {cores: training_lines(DATA, LANG, f"cores{cores}", cores) for cores in (1, 2)}
+    totals = [Cost(), Cost()]
+    for name in plans[1]:
+        costs = [Cost(), Cost()]
+        for lines in zip(plans[1][name], plans[2][name]):
+            turns = [[recipe.run(OURS, line, cores) for cores, line in enumerate(lines, 1)] for _ in range(_TURNS)]
+            costs = [so_far + min(own, key=lambda cost: cost.seconds) for so_far, own in zip(costs, zip(*turns))]
+        _row(name, *costs)
+        totals = [total + cost for total, cost in zip(totals, costs)]
+    _row("mono to tri3, AN4", *totals)
 
 
 def limits(race: Race) -> None:

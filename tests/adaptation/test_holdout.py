@@ -1,13 +1,16 @@
 """The hold-out, on generated speakers."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
 
 from pyadapt.adaptation.cohort import Cohort
+from pyadapt.adaptation.evidence import Adapted, Evidence
 from pyadapt.adaptation.fold_models import has_heard, regrow
 from pyadapt.adaptation.holdout import FOLDS, assign_folds, climb, is_lower, split_speech
+from pyadapt.adaptation.method import new_prior
 from pyadapt.adaptation.smoothing import pdf_moments, smoothed
 from pyadapt.adaptation.training_speakers import Sample, Speaker
 from pyadapt.adaptation.trial_speech import TrialPlan
@@ -21,7 +24,10 @@ from pyadapt.model.gmm import Gmms
 from pyadapt.model.stats import GmmStats
 from pyadapt.runtime import bundle
 from pyadapt.runtime.workspace import open_workspace
+from pyadapt.training.maximum_likelihood import update_gmms
 from tests.methods.planted import evidence_of, random_gmms, setup_of, speak
+
+NO_BASIS = new_prior({}, {})  # trials by likelihood never use it
 
 
 @pytest.fixture
@@ -111,16 +117,41 @@ def test_stages_join_only_where_they_help_and_go_where_they_harm(out, rng):
         Candidate("map", "unless it harms", {"tau": 0.02}),
         Candidate("map", "unless it harms", {"tau": 1e9}),
     ]
-    stack = Auto(setup_of(gmms, priors=train_auto(cohort, trials, offered))).stack
+    stack = Auto(setup_of(gmms, priors=train_auto(cohort, trials, offered, NO_BASIS))).stack
     assert [(method.name, method.tau) for method in stack] == [("mllr", 50.0), ("map", 1e9)]
 
 
 def test_the_default_stages_find_a_new_speaker(out, rng):
     gmms, direction = random_gmms(rng, 30), rng.standard_normal(6)
     cohort, trials = held_out(out, rng, gmms, [gmms.means + rng.standard_normal() * direction for _ in range(12)])
-    auto = Auto(setup_of(gmms, priors=train_auto(cohort, trials, candidates(cohort.setup))))
+    auto = Auto(setup_of(gmms, priors=train_auto(cohort, trials, candidates(cohort.setup), NO_BASIS)))
     adapted = auto.adapt(evidence_of(gmms, speak(rng, gmms, 100, gmms.means + direction, pdfs=5))).evidence.adapted
     assert np.square(adapted.gmms.means - gmms.means - direction).mean() < 0.1 * np.square(direction).mean()
+
+
+def test_compact_gaussians_lose_the_spread_between_speakers_and_take_the_place_of_eigenmatrices(out, rng):
+    true, direction = random_gmms(rng, 30), 0.12 * rng.standard_normal((6, 7))
+    direction[:, :-1] -= np.trace(direction[:, :-1]) / 6 * np.eye(6)
+    transforms = [np.eye(6, 7) + size * direction for size in np.linspace(-1.5, 1.5, 16)]
+    voices = [[speak(rng, true, 400, undone_by=transform) for _ in range(4)] for transform in transforms]
+    with bundle.writer(out.scratch / "speakers") as write:
+        for number, speech in enumerate(voices):
+            write(Speaker(number, f"g{number}", number % FOLDS, speech))
+    sample = Sample([out.scratch / "speakers"], {at: at % FOLDS for at in range(16)}, {}, None, {})
+    totals = GmmStats.zeros(true)
+    for each in chain(*voices):
+        totals.add(true, each.features, each.pdfs)
+    setup = setup_of(update_gmms(true, totals))
+    cohort = Cohort(out, sample, setup, regrow(out.jobs, sample.files, setup), [totals.occupancy] * (1 + FOLDS))
+    trials = Trials.prepare(cohort, None, None, TrialPlan("likelihood", 0.1))
+    auto = Auto(replace(setup, priors=train_auto(cohort, trials, candidates(setup), NO_BASIS)))
+
+    assert "compact" in (names := [each.name for each in auto.stack]) and "eigenmatrices" not in names
+    adapted = auto.adapt(evidence_of(setup.gmms, speak(rng, true, 200, undone_by=np.eye(6, 7) + direction)))
+    assert np.abs(np.log(setup.gmms.variances / true.variances)).mean() > 0.3
+    assert np.abs(np.log(adapted.evidence.adapted.gmms.variances / true.variances)).mean() < 0.15
+    from_totals = auto.adapt(Evidence(Adapted(setup.gmms), totals=totals))
+    assert "eigenmatrices" in (names := [each.method for each in from_totals.stages]) and "compact" not in names
 
 
 def test_kemllr_stays_linear_for_linear_speakers_and_keeps_what_is_fixed(out, rng):

@@ -64,9 +64,8 @@ def test_without_transcripts_the_choice_is_by_likelihood(reference, speakers, tm
 def test_auto_on_a_sat_model_transforms_features_first(reference, speakers, tmp_path):
     model, prior = reference / "exp/rapid0_sat", tmp_path / "prior"
     assert "too few speakers" in step("train-auto", "--nj", 1, speakers(4), reference / "data/lang", model, prior)
-    assert (
-        methods_used(reference, speakers(1, "0"), model, prior, "auto") == "fmaplr,smoothing,eigenmatrices,eigenvoices"
-    )
+    used = methods_used(reference, speakers(1, "0"), model, prior, "auto")
+    assert used == "fmaplr,smoothing,eigenmatrices,eigenvoices,tempo"
 
 
 def test_hopeless_training_is_refused_and_writes_nothing(reference, speakers, tmp_path):

@@ -109,14 +109,20 @@ def test_auto_does_not_learn_a_first_passs_errors_gaussian_by_gaussian(rng):
 
 
 @pytest.mark.parametrize(
-    ("frames", "transcribed", "labellings", "methods"),
-    [(1500, True, 1, "mllr,map"), (1500, False, 2, "mllr"), (500, False, 1, "fmllr")],
+    ("stacks", "methods"),
+    [
+        (None, ["mllr,map", "mllr", "fmllr"]),
+        ({"stages": ["mllr", "map"], "first_pass": ["weights"]}, ["mllr,map", "mllr", "weights"]),
+        ({"stages": ["mllr"], "untranscribed": ["map"], "first_pass": []}, ["mllr", "map", "none"]),
+    ],
 )
-def test_auto_labels_plenty_of_untranscribed_speech_twice(rng, frames, transcribed, labellings, methods):
-    gmms, labellers = random_gmms(rng), []
-    speech = replace(speak(rng, gmms, frames, gmms.means + 1), transcribed=transcribed)
-    adaptation, _ = Adapter(setup_of(gmms), ["auto"]).adapt(lambda by: labellers.append(by) or ([speech], []))
-    assert (len(labellers), adaptation.method) == (labellings, methods)
+def test_autos_stack_goes_by_transcripts_and_by_the_amount_of_speech(rng, stacks, methods):
+    gmms = random_gmms(rng)
+    settings = {use: [{"method": name, "settings": {}} for name in names] for use, names in (stacks or {}).items()}
+    adapter = Adapter(setup_of(gmms, priors={"auto": new_prior(settings, {})} if stacks else {}), ["auto"])
+    for frames, transcribed, expected in zip((1500, 1500, 500), (True, False, False), methods):
+        speech = replace(speak(rng, gmms, frames, gmms.means + 1), transcribed=transcribed)
+        assert adapter.adapt(lambda _, speech=speech: ([speech], []))[0].method == expected
 
 
 def test_auto_needs_no_prior(rng):
