@@ -31,6 +31,7 @@ LINES = (
     "acc_stats --nj 2 {data} {exp}/tri2 {exp}/stats",
     f"train_basis_fmllr --nj 2 {_ALIGNED} {{exp}}/basis",
     f"train_kemllr --nj 2 {_ALIGNED} {{exp}}/kemllr",
+    f"train_auto --nj 2 {_ALIGNED} {{exp}}/auto",
     f"train_essem --nj 2 {_ALIGNED} {{exp}}/essem",
     f"adapt --nj 2 --method mllr {_ALIGNED} {{exp}}/adapted",
     f"decode_adapted --nj 2 --lattices false --method basis-fmllr --prior-dir {{exp}}/basis {_GRAPH}/decode_adapted",

@@ -81,9 +81,10 @@ if in_stage 6 "Report"; then
   steps_py/report.sh exp
 fi
 
-if in_stage 7 "What each part of ESSEM and of CPDA is worth"; then
+if in_stage 7 "What each part of ESSEM and of CPDA is worth, and what else can go on top"; then
   local/digits/essem_ablations.sh "$nj"
   local/digits/cpda_ablations.sh "$nj"
+  local/digits/stack_ablations.sh "$nj"
 fi
 
 if in_stage 8 "Kaldi on the same lists"; then

@@ -75,10 +75,11 @@ fi
 if in_stage 6 "A SAT model"; then
   steps_py/train_sat.sh "${train[@]}" 800 8000 "${inputs[@]}" exp/lda exp/sat
   steps_py/mkgraph.sh data/lang exp/sat exp/sat/graph
-  steps_py/train_auto.sh "${train[@]}" "${inputs[@]}" exp/sat exp/sat_priors
-  steps_py/train_kemllr.sh "${train[@]}" "${inputs[@]}" exp/sat exp/sat_priors
-  for method in kemllr auto; do adapt_and_decode exp/sat $method exp/sat_priors; done
+  steps_py/train_auto.sh "${train[@]}" "${inputs[@]}" exp/sat exp/sat_auto
+  steps_py/train_kemllr.sh "${train[@]}" "${inputs[@]}" exp/sat exp/sat_kemllr
+  for method in kemllr auto; do adapt_and_decode exp/sat $method exp/sat_$method; done
   "${compare[@]}" "LDA, auto=exp/lda/decode_auto" "SAT, KEMLLR=exp/sat/decode_kemllr" "SAT, auto=exp/sat/decode_auto"
+  python3 local/auto/alimdl.py "$nj" "${inputs[@]}" exp/sat 0.0833
 fi
 
 if in_stage 7 "MCELR"; then local/speechocean762/mcelr.sh "$nj"; fi
@@ -87,4 +88,14 @@ if in_stage 8 "Kaldi's fMLLR, basis fMLLR and SAT"; then
   local/speechocean762/kaldi.sh "$nj" basis fmllr sat
   "${compare[@]}" unadapted=exp/lda/decode "Kaldi fMLLR=exp/lda/decode_kaldi_fmllr" \
     "Kaldi basis fMLLR=exp/lda/decode_kaldi_basis" "Kaldi SAT=exp/kaldi_sat/decode_kaldi_basis" auto=exp/lda/decode_auto
+  "${compare[@]}" "Kaldi SAT=exp/kaldi_sat/decode_kaldi_basis" KEMLLR=exp/lda/decode_kemllr auto=exp/lda/decode_auto
+fi
+
+if in_stage 9 "With no transcripts"; then
+  unsupervised() { steps_py/decode_adapted.sh "${decode[@]}" "${@:2}" exp/lda/graph data/test_eval "exp/lda/decode_$1"; }
+  unsupervised speaker --prior-dir exp/lda_auto
+  unsupervised utterance --prior-dir exp/lda_auto --per-utt true
+  unsupervised utterance_mllr --method mllr --per-utt true
+  "${compare[@]}" unadapted=exp/lda/decode "auto, each speaker=exp/lda/decode_speaker" \
+    "auto, each utterance=exp/lda/decode_utterance" "MLLR, each utterance=exp/lda/decode_utterance_mllr"
 fi

@@ -12,10 +12,14 @@ trial() {
   local/digits/evaluate.sh "$nj" "exp/$1"
 }
 
+graphs=(--use-silence false --start graphs)
 trial unit_lda --use-silence false --max-steps 0
-trial cpda_graphs --use-silence false --start graphs
 trial lpda --method lpda
-python3 local/digits/table.py LDA=exp/lda/test_plain LPDA=exp/lpda/test_plain \
-  "LDA at unit length=exp/unit_lda/test_plain" "CPDA from the graphs=exp/cpda_graphs/test_plain" CPDA=exp/cpda/test_plain
-python3 local/digits/table.py "LDA at unit length=exp/unit_lda/test_plain" \
-  "CPDA from the graphs=exp/cpda_graphs/test_plain" CPDA=exp/cpda/test_plain
+trial cpda_graphs "${graphs[@]}"
+trial cpda_narrow "${graphs[@]}" --rho 0.15
+trial cpda_near "${graphs[@]}" --k-intrinsic 10 --k-penalty 50
+trial cpda_paper --config conf/cpda_paper.config
+systems=("LDA at unit length=exp/unit_lda/test_plain" CPDA=exp/cpda/test_plain "from the graphs=exp/cpda_graphs/test_plain"
+  "narrow rho=exp/cpda_narrow/test_plain" "few neighbours=exp/cpda_near/test_plain" "the paper's=exp/cpda_paper/test_plain")
+python3 local/digits/table.py LDA=exp/lda/test_plain LPDA=exp/lpda/test_plain "${systems[@]}"
+python3 local/digits/table.py "${systems[@]}"

@@ -7,17 +7,27 @@ The directories' trials are pooled, so they must be of one model and one data di
 
 import sys
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
+from pyadapt.adaptation.trial_speech import Labels
 from pyadapt.runtime.tsv import read_tsv
 
 SIGNS = {"errors": 1, "expected_errors": 1, "log_likelihood": -1}
 DRAWS = 2000
 
 
+def transcribed_trials(directory: Path) -> list[dict[str, str]]:
+    tried = enumerate(read_tsv(directory / "tuning.tsv"), 1)
+    kept = {
+        str(number) for number, row in tried if {row["method"], row["after"].split(",")[0]}.isdisjoint(get_args(Labels))
+    }
+    return [row for row in read_tsv(directory / "tuning_by_speaker.tsv") if row["trial"] in kept]
+
+
 def main(directories: list[Path]) -> None:
-    rows = [row for directory in directories for row in read_tsv(directory / "tuning_by_speaker.tsv")]
+    rows = [row for directory in directories for row in transcribed_trials(directory)]
     groups = len({row["group"] for row in rows})
     table = {name: np.array([float(row[name]) for row in rows]).reshape(-1, groups) for name in ("words", *SIGNS)}
     random, rates = np.random.default_rng(0), {name: list[float]() for name in SIGNS}

@@ -12,11 +12,13 @@ trial() {
   steps_py/decode.sh "${decode[@]}" --adapt-dir "$exp/$1" exp/lda/graph data/test_eval "exp/lda/decode_mcelr_$1"
 }
 trial mllr --method mllr
+trial realigned --method mllr --passes 2 # MCELR also aligns again, under MLLR's model
 trial mcelr --method mcelr
 
 awk 'NR == FNR { age[$1] = $2; next } { print $1, (age[$2] < 18 ? "children" : "adults") }' \
   data/test/spk2age data/test_eval/utt2spk >$exp/utt2age
-steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr MCELR=exp/lda/decode_mcelr_mcelr
+steps_py/compare.sh --by $exp/utt2age MLLR=exp/lda/decode_mcelr_mllr \
+  "MLLR, aligned again=exp/lda/decode_mcelr_realigned" MCELR=exp/lda/decode_mcelr_mcelr
 
 local/speechocean762/mcelr_seeds.sh "$1"
 local/speechocean762/mcelr_paper.sh "$1"

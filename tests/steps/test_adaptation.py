@@ -245,7 +245,7 @@ def test_silence_weight_changes_the_estimate(adapt):
 
 def test_kaldi_decodes_an_export_as_we_do(adapt, decode, reference, kaldi_programs, tmp_path):
     data, model, out = reference / "data/test", reference / "exp/tri3", tmp_path / "out"
-    adapted = adapt("--method", "mllr", model="tri3", data=data)
+    adapted = adapt("--method", "mllr,tempo", model="tri3", data=data)
     step("export-adapted", adapted, out)
     ours = decode("decode", "--adapt-dir", adapted, model="tri3", data=data) / "hyp.txt"
     # Words come from the lattices, as in Kaldi's scoring: its decoder breaks ties between homophones another way.

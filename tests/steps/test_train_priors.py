@@ -68,6 +68,20 @@ def test_auto_on_a_sat_model_transforms_features_first(reference, speakers, tmp_
     assert used == "fmaplr,smoothing,eigenmatrices,eigenvoices,tempo"
 
 
+def test_auto_tries_compact_gaussians_and_untranscribed_speech_alike_on_any_jobs(reference, speakers, tmp_path):
+    inputs = speakers(8), reference / "data/lang"
+    step("train-mono", "--nj", 1, "--num-iters", 8, "--max-iter-inc", 3, "--totgauss", 200, *inputs, tmp_path / "mono")
+    for jobs in "12":
+        step("train-auto", "--nj", jobs, *inputs, tmp_path / "mono", tmp_path / jobs)
+    for file in [*(tmp_path / "1").glob("*.npz"), tmp_path / "1/tuning.tsv"]:
+        assert file.read_bytes() == (tmp_path / "2" / file.name).read_bytes(), file.name
+    tried = read_tsv(tmp_path / "1/tuning.tsv")
+    assert {"compact", "tempo"} <= {row["method"] for row in tried}
+    alone = {row["errors"] for row in tried if row["after"].startswith("per-utterance")}
+    assert len(alone) > 1
+    assert "compact" in methods_used(reference, speakers(1, "0"), tmp_path / "mono", tmp_path / "1", "auto")
+
+
 def test_hopeless_training_is_refused_and_writes_nothing(reference, speakers, tmp_path):
     rest = reference / "data/lang", reference / "exp/rapid0", tmp_path / "prior"
     assert "needs at least 2" in failing_step("train-auto", "--nj", 1, speakers(1), *rest)

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
+from pyadapt.adaptation.method import Setup
 from pyadapt.methods.baselines.mllr import transform_means
 from pyadapt.methods.kemllr.bfgs import minimise
 from pyadapt.methods.kemllr.eigenmatrices import learn_eigenmatrices
 from pyadapt.methods.kemllr.estimator import Kemllr, WeightProblem
-from pyadapt.methods.kemllr.prior import kemllr_prior
+from pyadapt.methods.kemllr.prior import TransformLearner, kemllr_prior
+from pyadapt.model.gmm import Gmms
 from pyadapt.runtime.arrays import with_ones
 from pyadapt.runtime.errors import PyadaptError
 from tests.methods.planted import evidence_of, random_gmms, random_transform, setup_of, speak
@@ -141,3 +143,24 @@ def test_scaled_means_take_the_kernel_out_of_its_linear_range_in_any_units(rng):
         found.append(basis.means(unit * means, classes, 0.3 * weights) / unit)
     np.testing.assert_allclose(*found, atol=1e-3)
     assert learn_eigenmatrices(in_units, 3.0, 4).nonlinearity(unit * means, classes) < 0.01
+
+
+@pytest.mark.parametrize("variances", [True, False])
+def test_a_speakers_variances_are_found_only_if_the_prior_asks(rng, variances):
+    gmms, transforms, scales = random_gmms(rng), random_transforms(rng), np.array([0.5, 1, 2, 1, 1.5, 0.7])
+    settings = {"kernel_width": 0, "eigenmatrices": 11, "prior_weight": 1, "interpolation": 1, "variances": variances}
+    method = Kemllr(setup_of(gmms, priors={"kemllr": TransformLearner.of(gmms, 1).prior(gmms, transforms, settings)}))
+    means = transform_means(gmms.means, transforms[0])
+    speech = speak(rng, Gmms.from_moments(gmms.offsets, gmms.weights, means, gmms.variances * scales), 50_000)
+    adapted = method.adapt(evidence_of(gmms, speech)).evidence.adapted.gmms
+    np.testing.assert_allclose(adapted.variances, gmms.variances * (scales if variances else 1), rtol=0.04)
+    np.testing.assert_allclose(adapted.means, means, atol=0.06)
+
+
+def test_a_voice_is_learnt_from_speech_more_than_from_silence(rng):
+    gmms, voice = random_gmms(rng), random_transform(rng)
+    silence = np.arange(60) < 20
+    means = np.where(silence[:, None], gmms.means, transform_means(gmms.means, voice[None]))
+    learner, evidence = TransformLearner.of(gmms, 1), evidence_of(gmms, speak(rng, gmms, 50_000, means))
+    told, untold = (learner.summarise(Setup(gmms, None, own), evidence) for own in (silence, np.zeros(60, bool)))
+    assert np.abs(told - voice).mean() < 0.3 * np.abs(untold - voice).mean()
