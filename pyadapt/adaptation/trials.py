@@ -46,10 +46,7 @@ class Trials:
     _tried: dict[tuple[str, ...], Array] = field(default_factory=dict)  # by the stack's labels: (groups, criteria)
 
     @classmethod
-    def prepare(
-        cls, cohort: Cohort, lang: LangDir, system: System, plan: TrialPlan, grammar: Fst | None = None
-    ) -> "Trials":
-        """`grammar` takes the place of the unigram."""
+    def prepare(cls, cohort: Cohort, lang: LangDir, system: System, plan: TrialPlan) -> "Trials":
         if not cohort.folds:
             return cls(plan)
         numbers = list(cohort.sample.folds)
@@ -58,7 +55,7 @@ class Trials:
         repeats = min(room // len(turns), len(plan.amounts))
         graph = None
         if plan.criterion != "likelihood":
-            graph, grammar = cohort.out.scratch / "HCLG.fst", grammar or _unigram(cohort.sample.word_counts)
+            graph, grammar = cohort.out.scratch / "HCLG.fst", _unigram(cohort.sample.word_counts)
             write_fst(graph, decoding_graph(lang, grammar, system.tree, system.model.transitions))
         arguments = cohort.folds, turns, repeats, graph, plan
         results = cohort.out.jobs.run("lattices", write_trials, cohort.sample.files, *arguments)
