@@ -65,7 +65,7 @@ def test_auto_on_a_sat_model_transforms_features_first(reference, speakers, tmp_
     model, prior = reference / "exp/rapid0_sat", tmp_path / "prior"
     assert "too few speakers" in step("train-auto", "--nj", 1, speakers(4), reference / "data/lang", model, prior)
     used = methods_used(reference, speakers(1, "0"), model, prior, "auto")
-    assert used == "fmaplr,smoothing,eigenmatrices,eigenvoices,tempo"
+    assert used == "fmaplr,smoothing,eigenmatrices,eigenvoices,weights,tempo"
 
 
 def test_auto_tries_compact_gaussians_and_untranscribed_speech_alike_on_any_jobs(reference, speakers, tmp_path):

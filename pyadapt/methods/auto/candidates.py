@@ -113,7 +113,8 @@ def candidates(setup: Setup, environments: Environments | None = None, by_errors
     unlearnt = [
         Candidate(Mllr.name, "if it helps", {"tau": 4000.0}, {"tau": (1000.0, 4000.0)}),
         Candidate(Map.name, "if it helps", {"tau": 80.0}, {"tau": (20.0, 80.0)}),
-        Candidate(MixtureWeights.name, "if it helps", {"tau": 15.0}, {"tau": (5.0, 15.0, 50.0)}),
+        # Its gain is steady, but smaller than this hold-out can show.
+        Candidate(MixtureWeights.name, "unless it harms", {"tau": 15.0}, {"tau": (5.0, 15.0, 50.0)}),
     ]
     if by_errors:  # no likelihood can judge it
         unlearnt.append(Candidate(Tempo.name, "unless it harms", {"power": Tempo.power}, {"power": (0.35, 0.7, 1.0)}))
