@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Seconds of a new speaker, on speechocean762: the task of the KEMLLR and MCELR papers. Needs the extra 'corpora'.
 # usage: run.sh [--corpus DIR] [--stage N] [--stop-stage N] [--nj N]
-# With no --corpus, it is downloaded. Stages 0 to 4 run by default. Stage 8 is Kaldi, and needs KALDI_ROOT.
+# With no --corpus, it is downloaded. Stages 0 to 4 run by default. The others are 5, the KEMLLR paper's setting; 6, SAT;
+# 7, MCELR; 8, Kaldi, which needs KALDI_ROOT; and 9, no transcripts.
 set -euo pipefail
 cd "$(dirname "$0")"
 . ./path.sh
