@@ -42,7 +42,7 @@ class Test:
 
 
 @dataclass(frozen=True)
-class Trial:
+class SpeakerTrial:
     number: int
     group: str
     fold: int
@@ -87,7 +87,7 @@ def write_trials(
         for speaker in read_speakers(file):
             setup = folds[speaker.fold]
             for enrolled, tests in splits(speaker, setup) if speaker.number in turns else ():
-                write(Trial(speaker.number, speaker.group, speaker.fold, enrolled, tests))
+                write(SpeakerTrial(speaker.number, speaker.group, speaker.fold, enrolled, tests))
                 words = sum(len(test.speech.words) for test in tests if test.lattice)
                 frames = sum(int((~setup.silent_pdfs[test.speech.pdfs.ids]).sum()) for test in tests)
                 rows.append((speaker.group, words, frames))

@@ -15,7 +15,7 @@ from pyadapt.adaptation.cohort import Choice, Cohort
 from pyadapt.adaptation.evidence import Adapted, Evidence, Speech
 from pyadapt.adaptation.holdout import leading, spread_over
 from pyadapt.adaptation.method import Outcome, Setup, adapt_in_turn
-from pyadapt.adaptation.trial_speech import Criterion, Labels, Test, Trial, TrialPlan, trial_file, write_trials
+from pyadapt.adaptation.trial_speech import Criterion, Labels, SpeakerTrial, Test, TrialPlan, trial_file, write_trials
 from pyadapt.decoding.graph.from_dirs import decoding_graph
 from pyadapt.kaldi.fst_file import write_fst
 from pyadapt.kaldi.lang_dir import LangDir
@@ -156,7 +156,7 @@ def _losses(
     return rows
 
 
-def _adaptations(trial: Trial, setup: Setup, plan: TrialPlan) -> Iterator[tuple[list[Speech], list[Test]]]:
+def _adaptations(trial: SpeakerTrial, setup: Setup, plan: TrialPlan) -> Iterator[tuple[list[Speech], list[Test]]]:
     """The speech to adapt on, and the tests of the result."""
     if plan.labels == "transcripts":
         tests = [_without_enrolment(test, setup, plan.acoustic_scale) for test in trial.tests]

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from pyadapt.adaptation.evidence import Adapted, Evidence, MeanStats
-from pyadapt.adaptation.method import Method, Parameters, Unusable, parameter, require_frames
+from pyadapt.adaptation.method import Method, Outcome, Parameters, Unusable, parameter, require_frames
 from pyadapt.adaptation.regression_tree import RegressionTree
 from pyadapt.model.gmm import Gmms
 from pyadapt.runtime.arrays import Array, with_ones
@@ -66,11 +66,17 @@ def transform_parameters(transforms: Array, nodes: Array) -> Parameters:
     return {"transforms": transforms[used]} | ({"classes": classes.astype(np.int16)} if len(used) > 1 else {})
 
 
+def _is_brief_guess(evidence: Evidence) -> bool:
+    return not evidence.transcribed and evidence.count < _BRIEF_FRAMES
+
+
 @dataclass
 class Mllr(Method):
     name: ClassVar[str] = "mllr"
 
-    form: MllrForm = option("full", "the form of the matrices")
+    form: MllrForm | None = option(
+        None, "the form of the matrices (default: full, or diagonal for under ten seconds with no transcript)"
+    )
     tau: float = option(500.0, "frames that the prior is worth; 0 for none", low=0)
     classes: int = option(32, "leaves of the regression tree", low=1, high=1000)
     min_count: float = option(1000.0, "frames that a node needs for a transform", low=0)
@@ -83,29 +89,35 @@ class Mllr(Method):
     def _pull(self) -> Array:
         return self.tau * prior_scatter(self.setup.gmms)
 
+    def adapt(self, evidence: Evidence) -> Outcome:
+        """A full matrix has room to learn the errors of a brief first pass."""
+        if self.form is None and _is_brief_guess(evidence):
+            return replace(self, form="diagonal").adapt(evidence)
+        return super().adapt(evidence)
+
     def weigh(self, evidence: Evidence) -> Evidence:
         """A first pass calls the words that it misses silence, and seconds of speech cannot outweigh that."""
-        if evidence.transcribed or evidence.count >= _BRIEF_FRAMES or self.silence_weight != 1:
+        if not _is_brief_guess(evidence) or self.silence_weight != 1:
             return super().weigh(evidence)
         return replace(self, silence_weight=_FIRST_PASS_SILENCE_WEIGHT).weigh(evidence)
 
     def estimate(self, evidence: Evidence) -> Parameters:
-        gmms, stats = evidence.adapted.gmms, evidence.stats
+        gmms, stats, form = evidence.adapted.gmms, evidence.stats, self.form or "full"
         require_frames(stats.count, 0 if self.tau else self.min_count)
         start = identity_transform(gmms.means.shape[1])
         if self.classes == 1 or stats.count < self.min_count:
-            return {"transforms": solve_mllr(*mllr_statistics(gmms, stats), self._pull, start, self.form)[None]}
+            return {"transforms": solve_mllr(*mllr_statistics(gmms, stats), self._pull, start, form)[None]}
         counts = self.tree.counts(stats.gaussians, stats.occupancy)
         usable = (counts >= self.min_count) & (counts > 0)
         nodes = self.tree.assign(usable)
         own = [mllr_statistics(gmms, stats.subset(nodes[stats.gaussians] == node)) for node in range(len(counts))]
         quadratic, linear = (self.tree.sum_up(np.array(part)) for part in zip(*own))
         transforms = np.empty_like(linear)
-        transforms[0] = solve_mllr(quadratic[0], linear[0], self._pull, start, self.form)
+        transforms[0] = solve_mllr(quadratic[0], linear[0], self._pull, start, form)
         for node in np.flatnonzero(usable)[1:]:
             inherited = transforms[self.tree.parents[node]]
             try:
-                transforms[node] = solve_mllr(quadratic[node], linear[node], self._pull, inherited, self.form)
+                transforms[node] = solve_mllr(quadratic[node], linear[node], self._pull, inherited, form)
             except Unusable:  # many frames, but on too few Gaussians
                 transforms[node] = inherited
         return transform_parameters(transforms, nodes)
@@ -121,5 +133,5 @@ class Mllr(Method):
     def simpler(self) -> Method | None:
         if self.form == "diagonal":
             return None
-        form: MllrForm = "block" if self.form == "full" else "diagonal"
+        form: MllrForm = "diagonal" if self.form == "block" else "block"
         return replace(self, form=form, min_count=self.min_count / _BLOCKS)

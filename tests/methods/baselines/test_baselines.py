@@ -158,3 +158,16 @@ def test_mllr_does_not_learn_the_silence_of_a_brief_first_pass(transcribed, fram
     speech = replace(speak(rng, gmms, frames, gmms.means + 1), transcribed=transcribed)
     moved = Mllr(setup).adapt(evidence_of(gmms, speech)).evidence.adapted.gmms.means - gmms.means
     assert (moved.mean() > 0.1) == learns
+
+
+@pytest.mark.parametrize(
+    ("transcribed", "frames", "form", "diagonal"),
+    [(False, 500, None, True), (False, 500, "full", False), (False, 2000, None, False), (True, 500, None, False)],
+)
+def test_mllr_is_diagonal_for_a_brief_first_pass_unless_told_otherwise(transcribed, frames, form, diagonal):
+    rng = np.random.default_rng(0)
+    gmms = random_gmms(rng, 30)
+    speech = replace(speak(rng, gmms, frames, gmms.means[:, ::-1]), transcribed=transcribed)
+    (stage,) = Mllr(setup_of(gmms), form, classes=1).adapt(evidence_of(gmms, speech)).stages
+    matrix = stage.parameters["transforms"][0, :, :-1]
+    assert np.allclose(matrix, np.diag(np.diag(matrix))) == diagonal
