@@ -14,6 +14,8 @@ from pyadapt.runtime.arrays import Array, offsets_of
 from pyadapt.runtime.kernels import fast_kernel
 from pyadapt.training.fmllr import FmllrStats, compose, identity_transform, log_determinant
 
+_BRIEF_FRAMES = 1000
+
 
 @dataclass(frozen=True)
 class Adapted:
@@ -95,6 +97,11 @@ class Evidence:
     @property
     def transcribed(self) -> bool:
         return all(each.transcribed for each in self.speech)
+
+    @property
+    def is_brief_first_pass(self) -> bool:
+        """Whether this is under ten seconds with no transcript."""
+        return not self.transcribed and self.count < _BRIEF_FRAMES
 
     @cached_property
     def count(self) -> float:

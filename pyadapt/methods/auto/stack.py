@@ -24,7 +24,6 @@ from pyadapt.runtime.errors import PyadaptError
 # The settings of a prior that list the stages: with transcripts, and without them for an utterance alone and for more.
 STAGES, BRIEF, AMPLE = "stages", "first_pass", "untranscribed"
 
-_BRIEF_FRAMES = 1000
 _MCELR_UTTERANCES = 20  # it needs a decoding graph, which is not worth building for less
 
 
@@ -94,7 +93,7 @@ class Auto(Method):
 
     def adapt(self, evidence: Evidence) -> Outcome:
         if not evidence.transcribed:
-            brief = evidence.count < _BRIEF_FRAMES
+            brief = evidence.is_brief_first_pass
             return adapt_in_turn(self.brief_stack if brief else self.untranscribed_stack, evidence)
         methods = self.stack if evidence.totals is None else self.statistics_stack
         if self.setup.find_rivals and len(evidence.speech) >= _MCELR_UTTERANCES:

@@ -22,7 +22,7 @@ from pyadapt.training.fmllr import identity_transform, weighted_scatter, well_co
 MllrForm = Literal["full", "block", "diagonal"]
 
 _BLOCKS = 3  # statics, deltas and accelerations
-_BRIEF_FRAMES, _FIRST_PASS_SILENCE_WEIGHT = 1000, 0.01
+_FIRST_PASS_SILENCE_WEIGHT = 0.01
 _RIDGE = 1e-3  # keeps the prior invertible when a model has fewer Gaussians than dimensions
 
 
@@ -66,10 +66,6 @@ def transform_parameters(transforms: Array, nodes: Array) -> Parameters:
     return {"transforms": transforms[used]} | ({"classes": classes.astype(np.int16)} if len(used) > 1 else {})
 
 
-def _is_brief_guess(evidence: Evidence) -> bool:
-    return not evidence.transcribed and evidence.count < _BRIEF_FRAMES
-
-
 @dataclass
 class Mllr(Method):
     name: ClassVar[str] = "mllr"
@@ -89,15 +85,20 @@ class Mllr(Method):
     def _pull(self) -> Array:
         return self.tau * prior_scatter(self.setup.gmms)
 
+    @cached_property
+    def _diagonal(self) -> "Mllr":
+        """Kept, so that its `_pull` serves every utterance."""
+        return replace(self, form="diagonal")
+
     def adapt(self, evidence: Evidence) -> Outcome:
         """A full matrix has room to learn the errors of a brief first pass."""
-        if self.form is None and _is_brief_guess(evidence):
-            return replace(self, form="diagonal").adapt(evidence)
+        if self.form is None and evidence.is_brief_first_pass:
+            return self._diagonal.adapt(evidence)
         return super().adapt(evidence)
 
     def weigh(self, evidence: Evidence) -> Evidence:
         """A first pass calls the words that it misses silence, and seconds of speech cannot outweigh that."""
-        if not _is_brief_guess(evidence) or self.silence_weight != 1:
+        if not evidence.is_brief_first_pass or self.silence_weight != 1:
             return super().weigh(evidence)
         return replace(self, silence_weight=_FIRST_PASS_SILENCE_WEIGHT).weigh(evidence)
 
